@@ -1,0 +1,108 @@
+#include "batch/cursor.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <limits>
+
+#include "batch/job.hpp"
+
+namespace ellipsa {
+
+const Plan& plan_of(const Job& job) { return job.plan(); }
+
+Cursor::Cursor(Job& job, int width)
+    : job_(job), plan_(job.plan()), width_(width), index_(plan_.loop.size()) {}
+
+bool Cursor::next() {
+  if (failed_ != 0) {
+    if (!job_.keeps_going()) {
+      job_.report(failure_);
+      return false;
+    }
+    settle();
+  }
+  first_ += count_;
+  if (first_ == chunk_end_) {
+    const Chunk chunk = job_.claim(width_);
+    if (chunk.begin == chunk.end) return false;
+    first_ = chunk.begin;
+    chunk_end_ = chunk.end;
+    seek(first_);
+  }
+  count_ = static_cast<int>(std::min<std::int64_t>(width_, chunk_end_ - first_));
+  locate_group();
+  return true;
+}
+
+void Cursor::record(unsigned lanes, Cause cause, int input) {
+  lanes &= (1U << count_) - 1;
+  if (std::countr_zero(lanes) < std::countr_zero(failed_)) {
+    failure_ = {first_ + std::countr_zero(lanes), cause, input};
+  }
+  failed_ |= lanes;
+}
+
+void Cursor::settle() {
+  for (; failed_ != 0; failed_ &= failed_ - 1) {
+    const std::int64_t item = first_ + std::countr_zero(failed_);
+    for (int i = 0; i < plan_.output_count; ++i) {
+      const auto& [data, entries, is_verdict] = plan_.outputs[i];
+      if (is_verdict) {
+        std::fill_n(data + item * entries, entries, 0);
+      } else {
+        std::fill_n(reinterpret_cast<double*>(data) + item * entries, entries,
+                    std::numeric_limits<double>::quiet_NaN());
+      }
+    }
+  }
+}
+
+void Cursor::seek(std::int64_t item) {
+  for (int i = 0; i < plan_.input_count; ++i) position_[i] = plan_.inputs[i].data;
+  for (std::size_t axis = 0; axis < index_.size(); ++axis) {
+    const auto& [length, strides] = plan_.loop[axis];
+    index_[axis] = item % length;
+    item /= length;
+    for (int i = 0; i < plan_.input_count; ++i) position_[i] += index_[axis] * strides[i];
+  }
+}
+
+// `steps` goes no further than the end of the innermost axis.
+void Cursor::advance(std::int64_t steps) {
+  for (std::size_t axis = 0; axis < index_.size(); ++axis, steps = 1) {
+    const auto& [length, strides] = plan_.loop[axis];
+    const bool wraps = index_[axis] + steps == length;
+    if (wraps) steps -= length;
+    index_[axis] += steps;
+    for (int i = 0; i < plan_.input_count; ++i) position_[i] += steps * strides[i];
+    if (!wraps) return;
+  }
+}
+
+void Cursor::locate_group() {
+  const LoopAxis& inner = plan_.loop[0];
+  if (index_[0] + width_ <= inner.length) {
+    for (int i = 0; i < plan_.input_count; ++i) {
+      Source& source = sources_[i];
+      const bool uniform = inner.strides[i] == 0 || width_ == 1;
+      source.repeats = uniform && source.uniform && source.at[0] == position_[i];
+      source.uniform = uniform;
+      if (source.repeats) continue;
+      const char* at = position_[i];
+      for (int lane = 0; lane < width_; ++lane) source.at[lane] = at + lane * inner.strides[i];
+    }
+    advance(width_);
+    return;
+  }
+  for (int lane = 0; lane < width_; ++lane) {
+    for (int i = 0; i < plan_.input_count; ++i) {
+      Source& source = sources_[i];
+      source.at[lane] = lane < count_ ? position_[i] : source.at[lane - 1];
+      source.uniform = lane == 0 || (source.uniform && source.at[lane] == source.at[0]);
+      source.repeats = false;
+    }
+    if (lane < count_) advance(1);
+  }
+}
+
+}  // namespace ellipsa

@@ -1,0 +1,63 @@
+// One thread's walk through a batch, a group of items at a time.
+#pragma once
+
+#include "batch/plan.hpp"
+#include "batch/status.hpp"
+
+namespace ellipsa {
+
+class Job;
+
+/// The plan of a job, for code that need not see the thread layer.
+const Plan& plan_of(const Job& job);
+
+class Cursor {
+ public:
+  static constexpr int kMostLanes = 8;
+
+  Cursor(Job& job, int width);
+
+  /// Settles the failures of the last group and moves to the next. False when none is left.
+  bool next();
+
+  /// The length of the core axis whose letter is the `id`-th to appear in the signature.
+  int extent(int id) const { return plan_.extents[id]; }
+  double option(int index) const { return plan_.options[index]; }
+  bool flag(int index) const { return option(index) != 0; }
+  /// The rounding level of the type in which the user held an input.
+  double epsilon(int input) const { return plan_.inputs[input].epsilon; }
+  /// Whether the lanes hold the same items of this input as in the last group.
+  bool repeats(int input) const { return sources_[input].repeats; }
+
+ protected:
+  /// Where each lane's item of one input starts. Spare lanes repeat the last item.
+  struct Source {
+    std::array<const char*, kMostLanes> at{};
+    bool uniform = false, repeats = false;
+  };
+
+  const Plan& plan() const { return plan_; }
+  const Source& source(int input) const { return sources_[input]; }
+  std::int64_t first() const { return first_; }
+  int count() const { return count_; }
+  /// Marks lanes as failed. The first cause given for an item is the one reported.
+  void record(unsigned lanes, Cause cause, int input);
+
+ private:
+  void settle();
+  void seek(std::int64_t item);
+  void advance(std::int64_t steps);
+  void locate_group();
+
+  Job& job_;
+  const Plan& plan_;
+  int width_, count_ = 0;
+  std::int64_t first_ = 0, chunk_end_ = 0;
+  std::vector<std::int64_t> index_;  // of the next item, innermost axis first
+  std::array<const char*, kMostInputs> position_{};
+  std::array<Source, kMostInputs> sources_{};
+  unsigned failed_ = 0;
+  Failure failure_{};
+};
+
+}  // namespace ellipsa

@@ -1,0 +1,95 @@
+#include "batch/job.hpp"
+
+#include <algorithm>
+#include <system_error>
+#include <utility>
+
+namespace ellipsa {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Long enough to hide the cost of a claim, short enough that threads finish together.
+constexpr auto kChunkTime = 50us;
+/// Bounds the wait for Ctrl-C when cheap items are followed by dear ones.
+constexpr std::int64_t kMostGroupsPerChunk = 256;
+/// Several times the cost of starting and joining a thread.
+constexpr auto kWorthAThread = 150us;
+constexpr auto kPollTime = 50ms;
+/// From here on a single item is worth a thread, so waiting to time one would waste its span.
+constexpr int kHeavyDimension = 64;
+
+}  // namespace
+
+Job::Job(const Plan& plan, Work work, Policy policy)
+    : plan_(plan), work_(work), policy_(std::move(policy)) {}
+
+std::optional<Failure> Job::run() {
+  if (plan_.size == 0) return std::nullopt;
+  started_ = last_claim_ = last_poll_ = Clock::now();
+  if (plan_.largest_dimension >= kHeavyDimension) start_helpers(plan_.size - 1);
+  work_and_catch();
+  for (std::thread& helper : helpers_) helper.join();
+  if (exception_) std::rethrow_exception(exception_);
+  return failure_;
+}
+
+void Job::work_and_catch() {
+  try {
+    work_(*this);
+  } catch (const std::exception&) {
+    const std::scoped_lock lock(mutex_);
+    exception_ = std::current_exception();
+    stopped_ = true;
+  }
+}
+
+Chunk Job::claim(int width) {
+  if (next_item_ >= plan_.size) return {};
+  if (next_item_ > 0 && std::this_thread::get_id() == caller_) steer(width);
+  if (stopped_) return {};
+  const std::int64_t length = groups_per_chunk_ * width;
+  const std::int64_t begin = std::min(next_item_.fetch_add(length), plan_.size);
+  return {begin, std::min(begin + length, plan_.size)};
+}
+
+// Chunks go out in order and are finished once claimed, so after a stop the lowest failure is
+// known.
+void Job::report(const Failure& failure) {
+  const std::scoped_lock lock(mutex_);
+  if (!failure_ || failure.item < failure_->item) failure_ = failure;
+  stopped_ = true;
+}
+
+void Job::steer(int width) {
+  const Clock::time_point now = Clock::now();
+  const auto chunk_time = now - std::exchange(last_claim_, now);
+  const std::int64_t groups = groups_per_chunk_;
+  if (chunk_time < kChunkTime) groups_per_chunk_ = std::min(2 * groups, kMostGroupsPerChunk);
+  if (chunk_time > 4 * kChunkTime) groups_per_chunk_ = (groups + 1) / 2;
+
+  if (!shared_ && now - started_ >= kChunkTime) {
+    const std::int64_t done = next_item_, left = plan_.size - done;
+    const double worth =
+        (now - started_) * (static_cast<double>(left) / static_cast<double>(done)) / kWorthAThread;
+    const std::int64_t groups_left = (left + width - 1) / width;
+    const double threads = std::min(worth, static_cast<double>(groups_left));
+    if (threads >= 2) start_helpers(static_cast<std::int64_t>(threads) - 1);
+  }
+  if (now - last_poll_ >= kPollTime) {
+    if (policy_.interrupted()) stopped_ = true;
+    last_poll_ = last_claim_ = Clock::now();
+  }
+}
+
+void Job::start_helpers(std::int64_t most) {
+  shared_ = true;
+  const std::int64_t count = std::min<std::int64_t>(most, policy_.workers - 1);
+  try {
+    for (std::int64_t i = 0; i < count; ++i) helpers_.emplace_back([this] { work_and_catch(); });
+  } catch (const std::system_error&) {
+    return;  // The system has no more threads: those that run share the work.
+  }
+}
+
+}  // namespace ellipsa

@@ -1,0 +1,151 @@
+// Vectors and matrices whose entries are lanes, and the dimensions that size them.
+//
+// The type of a dimension decides how a kernel runs:
+//   Fixed<N>  on lanes, with loops that the compiler unrolls;
+//   Small     on lanes, with a size known at run time and storage on the stack;
+//   Large     one item at a time in plain doubles, on the heap, with Eigen's decompositions.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "simd/lanes.hpp"
+
+namespace ellipsa {
+
+/// The largest dimension that runs on lanes. A matrix then takes at most 9 kB of stack.
+inline constexpr int kLargestOnLanes = 12;
+
+template <int N>
+struct Fixed {
+  using Real = Lanes;
+  static constexpr int kCapacity = N;
+  constexpr operator int() const { return N; }
+};
+
+template <class T>
+struct Runtime {
+  using Real = T;
+  static constexpr int kCapacity = kOnLanes<T> ? kLargestOnLanes : 0;
+  int size;
+  constexpr operator int() const { return size; }
+};
+
+using Small = Runtime<Lanes>;
+using Large = Runtime<double>;
+using One = Fixed<1>;
+
+template <class D>
+using Real = typename D::Real;
+template <class D>
+using Truth = MaskOf<Real<D>>;
+
+/// A row-major matrix. It starts uninitialised unless it is given a fill.
+template <class R, class C = R>
+class Matrix {
+ public:
+  using T = Real<R>;
+
+  explicit Matrix(R rows, C cols = {}) : rows_(rows), cols_(cols) {
+    if constexpr (!kOnLanes<T>) data_.resize(size());
+  }
+  Matrix(R rows, C cols, T fill) : Matrix(rows, cols) { std::fill_n(data(), size(), fill); }
+  Matrix(const Matrix& other) : Matrix(other.rows_, other.cols_) { copy_entries(other); }
+  /// Both sides have the same size.
+  Matrix& operator=(const Matrix& other) {
+    if (this != &other) copy_entries(other);
+    return *this;
+  }
+  ~Matrix() = default;
+
+  R rows() const { return rows_; }
+  C cols() const { return cols_; }
+  int size() const { return rows_ * cols_; }
+  T* data() { return data_.data(); }
+  const T* data() const { return data_.data(); }
+  T* row(int i) { return data() + std::ptrdiff_t{i} * cols_; }
+  const T* row(int i) const { return data() + std::ptrdiff_t{i} * cols_; }
+  T& operator()(int i, int j) { return row(i)[j]; }
+  const T& operator()(int i, int j) const { return row(i)[j]; }
+  T& operator[](int i) { return data()[i]; }
+  const T& operator[](int i) const { return data()[i]; }
+
+ private:
+  // Only the entries in use: a Small matrix has room for many more.
+  void copy_entries(const Matrix& other) {
+    for (int i = 0; i < size(); ++i) data()[i] = other[i];
+  }
+
+  static constexpr std::size_t kCapacity = std::size_t{R::kCapacity} * C::kCapacity;
+  std::conditional_t<kOnLanes<T>, std::array<T, kCapacity>, std::vector<T>> data_;
+  [[no_unique_address]] R rows_;
+  [[no_unique_address]] C cols_;
+};
+
+template <class D>
+using Vector = Matrix<D, One>;
+
+template <class D>
+Matrix<D> identity(D n) {
+  Matrix<D> I(n, n, 0.0);
+  for (int i = 0; i < n; ++i) I(i, i) = 1.0;
+  return I;
+}
+
+/// The matrix of entry(i), with i running over the entries of `like` in storage order.
+template <class R, class C, class Entry>
+ELLIPSA_INLINE Matrix<R, C> entrywise(const Matrix<R, C>& like, const Entry& entry) {
+  Matrix<R, C> result(like.rows(), like.cols());
+  for (int i = 0; i < like.size(); ++i) result[i] = entry(i);
+  return result;
+}
+
+template <class R, class C>
+Matrix<R, C> operator+(const Matrix<R, C>& A, const Matrix<R, C>& B) {
+  return entrywise(A, [&](int i) { return A[i] + B[i]; });
+}
+template <class R, class C>
+Matrix<R, C> operator-(const Matrix<R, C>& A, const Matrix<R, C>& B) {
+  return entrywise(A, [&](int i) { return A[i] - B[i]; });
+}
+template <class R, class C>
+Matrix<R, C> operator*(Real<R> factor, const Matrix<R, C>& A) {
+  return entrywise(A, [&](int i) { return factor * A[i]; });
+}
+template <class R, class C>
+Matrix<R, C> abs(const Matrix<R, C>& A) {
+  return entrywise(A, [&](int i) { return abs(A[i]); });
+}
+template <class R, class C>
+Matrix<R, C> select(Truth<R> mask, const Matrix<R, C>& yes, const Matrix<R, C>& no) {
+  return entrywise(yes, [&](int i) { return select(mask, yes[i], no[i]); });
+}
+
+template <class R, class C>
+Truth<R> all_finite(const Matrix<R, C>& A) {
+  Truth<R> finite = true;
+  for (int i = 0; i < A.size(); ++i) finite = finite && is_finite(A[i]);
+  return finite;
+}
+
+/// Row i of A times factors[i].
+template <class R, class C>
+Matrix<R, C> scale_rows(const Vector<R>& factors, const Matrix<R, C>& A) {
+  Matrix<R, C> result(A.rows(), A.cols());
+  for (int i = 0; i < A.rows(); ++i) {
+    for (int j = 0; j < A.cols(); ++j) result(i, j) = factors[i] * A(i, j);
+  }
+  return result;
+}
+
+template <class R, class C>
+Matrix<C, R> transpose(const Matrix<R, C>& A) {
+  Matrix<C, R> result(A.cols(), A.rows());
+  for (int i = 0; i < A.rows(); ++i) {
+    for (int j = 0; j < A.cols(); ++j) result(j, i) = A(i, j);
+  }
+  return result;
+}
+
+}  // namespace ellipsa
