@@ -1,0 +1,97 @@
+// Declaring a kernel, and reading the kinds of argument that several kernels share.
+#pragma once
+
+#include "batch/items.hpp"
+#include "bindings/registry.hpp"
+#include "sets/ellipsoid.hpp"
+#include "simd/factor.hpp"
+
+namespace ellipsa {
+
+/// Declares a kernel with no matrices. `Body` loops over groups of lanes.
+template <void (*Body)(Items<Lanes>&)>
+void declare_on_lanes(Registry& registry, const char* name, const char* signature) {
+  registry.push_back({name, signature, [](Job& job) {
+                        Items<Lanes> items(job);
+                        Body(items);
+                      }});
+}
+
+namespace detail {
+// Not inlined, so that the stack holds the matrices of one instantiation only.
+template <class Body, class D>
+[[gnu::noinline]] void run_in_dimension(Job& job, D n) {
+  Items<Real<D>> items(job);
+  Body{}(items, n);
+}
+}  // namespace detail
+
+/// Declares a kernel whose `body(items, n)` takes the first core axis of its signature as a
+/// dimension. The body is compiled for Small, for Large and for each size in `Unrolled`.
+/// The choice depends on the dimensions alone, never on the batch.
+template <int... Unrolled, class Body>
+void declare(Registry& registry, const char* name, const char* signature, Body /*body*/) {
+  registry.push_back(
+      {name, signature, [](Job& job) {
+         const Plan& plan = plan_of(job);
+         const int n = plan.extents[0];
+         if (plan.largest_dimension > kLargestOnLanes) {
+           detail::run_in_dimension<Body>(job, Large{n});
+         } else if (!((n == Unrolled &&
+                       (detail::run_in_dimension<Body>(job, Fixed<Unrolled>{}), true)) ||
+                      ...)) {
+           detail::run_in_dimension<Body>(job, Small{n});
+         }
+       }});
+}
+
+/// The ellipsoid whose center and standard factor are inputs `input` and `input + 1`.
+template <class D>
+Ellipsoid<D> read_ellipsoid(Items<Real<D>>& items, int input, D n) {
+  return {items.vector(input, n), items.matrix(input + 1, n, n)};
+}
+
+/// Writes a factor, and fails the items whose shape matrix no double could hold.
+template <class D>
+void put_factor(Items<Real<D>>& items, int output, const Matrix<D>& factor) {
+  items.fail(!is_finite(dot(factor, factor)), cause::kOutOfRange);
+  items.put(output, factor);
+}
+
+/// Writes outputs `output` and `output + 1`.
+template <class D>
+void put_ellipsoid(Items<Real<D>>& items, int output, const Ellipsoid<D>& E) {
+  items.fail(!all_finite(E.center), cause::kOutOfRange);
+  items.put(output, E.center);
+  put_factor(items, output + 1, E.factor);
+}
+
+template <class D>
+struct Semidefinite {
+  Matrix<D> matrix, factor;
+};
+
+/// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.
+template <class D>
+Semidefinite<D> read_semidefinite(Items<Real<D>>& items, int input, D n) {
+  // Room for a product of a few matrices, but never enough to hide a wrong entry.
+  const double tolerance = std::min(64 * n * items.epsilon(input), 1e-2);
+  Matrix<D> Q = items.matrix(input, n, n);
+  const Vector<D> scales = diagonal_roots(Q);
+  Truth<D> negative = false, asymmetric = false;
+  for (int i = 0; i < n; ++i) {
+    negative = negative || Q(i, i) < 0.0;
+    for (int j = 0; j < i; ++j) {
+      const Real<D> gap = Q(j, i) - Q(i, j);
+      asymmetric = asymmetric || abs(gap) > tolerance * scales[i] * scales[j];
+      Q(i, j) = Q(j, i) = mul_add(0.5, gap, Q(i, j));
+    }
+  }
+  items.fail(negative, cause::kIndefinite, input);
+  items.fail(asymmetric, cause::kAsymmetric, input);
+  const Factored<D> factored = factor_semidefinite(Q, scales);
+  items.fail(!(factored.defect <= tolerance), cause::kIndefinite, input);
+  return {Q, factored.factor};
+}
+
+}  // namespace ellipsa

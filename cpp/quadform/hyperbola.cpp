@@ -1,0 +1,263 @@
+#include "quadform/hyperbola.hpp"
+
+namespace ellipsa {
+namespace {
+
+/// The integrand stays below e^kGrowth in the strip that sets the rule's error.
+constexpr double kGrowth = 5;
+/// Wide angles need fewer nodes, but let the integrand grow with sum(m + lam), up to these limits.
+constexpr std::array<double, 3> kAngles = {35 * kPi / 180, 30 * kPi / 180, 22.5 * kPi / 180};
+constexpr double kLimitOfWide = 12, kLimitOfMiddle = 60;
+/// The rule's error is about e^-kDigits.
+constexpr double kDigitsOfTail = 30, kDigitsOfMoments = 36;
+/// The sum ends where the samples fall below this part of it.
+constexpr double kEndOfTail = 1e-14, kEndOfMoments = 1e-16;
+/// Doubling the step may change the sum by this much: the error is then about its square.
+constexpr double kCoarseError = 1e-5;
+constexpr int kMostHalvings = 3;
+constexpr int kTabulatedBlocks = 256 / kNodesInBlock;
+/// Beyond this a logarithm is cheaper than repeated factors.
+constexpr double kMostRepeats = 8;
+/// Beyond this m amplifies the rounding of log(1 - z) + z too much.
+constexpr double kLargeExponent = 1000;
+/// This many factors cannot leave the range of doubles.
+constexpr int kFactorsInRange = 16;
+
+/// The trapezoid rule on t = sin(angle) cosh(u) + i cos(angle) sinh(u), for u >= 0.
+struct Rule {
+  Rule(double angle, double digits)
+      : sine(std::sin(angle)), cosine(std::cos(angle)), step(2 * kPi * angle / (digits + kGrowth)) {
+    for (int block = 0; block < kTabulatedBlocks; ++block) table[block] = nodes(block, 0, step);
+  }
+
+  /// The nodes u = first + k spacing, for the k of one block.
+  Nodes nodes(int block, double first, double spacing) const {
+    Nodes result;
+    for (int j = 0; j < kBlock; ++j) {
+      const Lanes u = mul_add(lane_numbers() + (block * kBlock + j) * kWidth, spacing, first);
+      const Lanes grown = expm1(u), shrunk = expm1(-u);
+      const Lanes cosh = mul_add(0.5, grown + shrunk, 1.0), sinh = 0.5 * (grown - shrunk);
+      result.t[j] = {sine * cosh, cosine * sinh};
+      result.d[j] = select(u == 0.0, 0.5, 1.0) * Complex{cosine * cosh, -sine * sinh};
+    }
+    return result;
+  }
+
+  double sine, cosine, step;
+  std::array<Nodes, kTabulatedBlocks> table;
+};
+
+const Rule& rule_for(int angle, Demand demand) {
+  static const auto kRules = std::to_array<Rule>({{kAngles[0], kDigitsOfTail},
+                                                  {kAngles[1], kDigitsOfTail},
+                                                  {kAngles[2], kDigitsOfTail},
+                                                  {kAngles[0], kDigitsOfMoments},
+                                                  {kAngles[1], kDigitsOfMoments},
+                                                  {kAngles[2], kDigitsOfMoments}});
+  return kRules[angle + (demand == Demand::kMoments ? 3 : 0)];
+}
+
+/// Where Bernstein's bound on the integrand reaches e^kGrowth, going towards a pole at 1/A.
+Lanes reach(Lanes A, Lanes s2) {
+  const Lanes scaled = A * kGrowth;
+  return 2 * kGrowth / (scaled + sqrt(mul_add(scaled, scaled, 2 * kGrowth * s2)));
+}
+
+/// prod (1 - z_i) and sum c_i/(1 - z_i) = numerator/product, without a division for each factor.
+struct Rational {
+  Complex product, numerator;
+  /// Each factor turns the product clockwise by less than half a turn, so its square root changes
+  /// sheet when the imaginary part loses its minus sign. The top bit counts those times.
+  Bits sheet;
+
+  ELLIPSA_INLINE void append(Complex factor, Lanes c) {
+    const Bits before = product.im.bits();
+    numerator = mul_add(numerator, factor, c * product);
+    product = product * factor;
+    sheet ^= before & ~product.im.bits();
+  }
+
+  /// Divides by a power of two, and returns its exponent.
+  ELLIPSA_INLINE Lanes normalize() {
+    const Lanes size = max(abs(product.re), abs(product.im));
+    const Lanes scale = inverse_power_of_two(size);
+    product = scale * product;
+    numerator = scale * numerator;
+    return exponent_of(size);
+  }
+
+  /// product^(-1/2) on the right sheet, given 1/|product|.
+  ELLIPSA_INLINE Complex inverse_root(Lanes inverse_size) const {
+    const Lanes large = mul_add(abs(product.re), inverse_size, 1.0);
+    const Lanes small = product.im * inverse_size;
+    const Lanes scale = flip_sign(inverse_size * rsqrt((large + large) * inverse_size), sheet);
+    const Mask right = product.re >= 0.0;
+    return {scale * select(right, large, abs(small)),
+            -scale * select(right, small, copysign(large, small))};
+  }
+};
+
+}  // namespace
+
+struct Hyperbola::Sums {
+  Lanes f = 0.0, g = 0.0, size = 0.0;
+
+  /// What errors are measured against.
+  double scale(Demand demand) const {
+    return abs(sum_lanes(demand == Demand::kSigned ? size : g).total());
+  }
+};
+
+void Hyperbola::lay(const Crossing& crossing) {
+  Lanes nearest = crossing.A0, total = 0.0;
+  for (const auto& [A, lam, df] : crossing.poles) {
+    nearest = max(nearest, A);
+    total += select(A > 0.0, mul_add(0.5, df, lam), 0.0);
+  }
+  const Mask wide = total <= kLimitOfWide, middle = total <= kLimitOfMiddle;
+  const auto by_angle = [&](double first, double second, double third) {
+    return select(wide, Lanes(first), select(middle, Lanes(second), Lanes(third)));
+  };
+  static const std::array<double, 3> kStretch = {
+      1 / std::sin(2 * kAngles[0]), 1 / std::sin(2 * kAngles[1]), 1 / std::sin(2 * kAngles[2])};
+  const Lanes right = reach(max(nearest, 0.0), crossing.s2);
+  const Lanes left = reach(max(-crossing.A0, 0.0), crossing.s2);
+  angle_ = by_angle(0, 1, 2);
+  size_ = (left + right) * by_angle(kStretch[0], kStretch[1], kStretch[2]);
+  shift_ = left / size_;
+  load(crossing);
+}
+
+void Hyperbola::load(const Crossing& crossing) {
+  Lanes linear = crossing.r - crossing.A0;
+  scaled_.resize(crossing.poles.size());
+  for (std::size_t i = 0; i < scaled_.size(); ++i) {
+    const auto& [A, lam, df] = crossing.poles[i];
+    const Mask repeated = df <= kMostRepeats && (df + 0x1p52) - 0x1p52 == df;
+    const Lanes a = A * size_;
+    scaled_[i] = {a, lam * a * a, df, select(A > 0.0, select(repeated, df, -1.0), 0.0)};
+    linear -= select(repeated, 0.5 * df * A, 0.0);
+  }
+  linear_ = linear * size_;
+  a0_ = crossing.A0 * size_;
+}
+
+void Hyperbola::gather(int lane) {
+  const std::size_t room = scaled_.size() * static_cast<int>(kMostRepeats);
+  if (roots_.size() < room) roots_.resize(room);
+  Factor* root = roots_.data();
+  powers_.clear();
+  for (const Scaled& pole : scaled_) {
+    const double repeats = pole.repeats[lane];
+    if (repeats > 0) {
+      *root++ = {pole.a[lane], pole.c[lane], 0.5};
+      for (int k = static_cast<int>(repeats); k > 1; --k) *root++ = {pole.a[lane], 0, 0.5};
+    } else if (repeats < 0) {
+      powers_.push_back({pole.a[lane], pole.c[lane], 0.5 * pole.df[lane]});
+    }
+  }
+  root_count_ = static_cast<int>(root - roots_.data());
+}
+
+// Each loop over j is one stage for the whole block, so that its chains of latency overlap.
+ELLIPSA_INLINE void Hyperbola::sample(const Nodes& nodes, int lane, Samples& samples) const {
+  std::array<Complex, kBlock> t, exponent;
+  std::array<Rational, kBlock> rational;
+  const Factor head = root_count_ > 0 ? roots_[0] : Factor{};
+  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+    t[j] = {nodes.t[j].re - shift_[lane], nodes.t[j].im};
+    rational[j] = {one_minus(head.a, t[j]), {head.c, 0.0}, Bits{}};
+    exponent[j] = {0.0, 0.0};
+  }
+  for (int i = 1; i < root_count_;) {
+    for (const int end = std::min(root_count_, i + kFactorsInRange); i < end; ++i) {
+      const Lanes a = roots_[i].a, c = roots_[i].c;
+      ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) rational[j].append(one_minus(a, t[j]), c);
+    }
+    if (i <= kFactorsInRange) break;
+    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) exponent[j].re += rational[j].normalize();
+  }
+
+  std::array<Complex, kBlock> amplitude;
+  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+    const Lanes inverse_size = rsqrt(squared_modulus(rational[j].product));
+    const Complex sum = square(inverse_size) * (rational[j].numerator * conj(rational[j].product));
+    exponent[j] = mul_add(mul_add(sum, t[j], {linear_[lane], 0.0}), t[j],
+                          {exponent[j].re * (-kLn2 / 2), 0.0});
+    amplitude[j] = rational[j].inverse_root(inverse_size) * nodes.d[j];
+  }
+  for (const auto& [a, c, m] : powers_) {
+    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+      const Complex z = a * t[j];
+      exponent[j] =
+          mul_add(-m, m > kLargeExponent ? careful_log_excess(z) : log_excess(z), exponent[j]);
+      if (c != 0) exponent[j] = mul_add(c * t[j], t[j] * inverse(one_minus(a, t[j])), exponent[j]);
+    }
+  }
+  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+    // The floor keeps spent nodes clear of slow subnormal numbers. A NaN passes through both.
+    const Lanes size = exp_in_range(min(600.0, max(-400.0, exponent[j].re)));
+    const SinCos turn = sincos(min(1e15, max(-1e15, exponent[j].im)));
+    samples.t[j] = t[j];
+    samples.f[j] = (size * amplitude[j]) * Complex{turn.cos, turn.sin};
+    samples.g[j] = samples.f[j] * inverse(one_minus(a0_[lane], t[j]));
+  }
+}
+
+/// Adds the blocks source(0), source(1), ... until the samples are negligible, if they ever are.
+template <class Source>
+bool Hyperbola::add_pass(int lane, Demand demand, const Source& source, int most_blocks,
+                         Sampler* sampler, Sums& sums) const {
+  for (int block = 0; block < most_blocks; ++block) {
+    Samples samples;
+    sample(source(block), lane, samples);
+    if (sampler != nullptr) sampler->take(samples);
+    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+      sums.f += samples.f[j].re;
+      sums.g += samples.g[j].re;
+      sums.size += abs(samples.f[j].re);
+    }
+    const auto last = [](const Complex& z) { return (abs(z.re) + abs(z.im))[kWidth - 1]; };
+    const double total = sums.scale(demand);
+    if (demand == Demand::kMoments
+            ? last(samples.g.back()) <= kEndOfMoments * total
+            : max(last(samples.f.back()), last(samples.g.back())) <= kEndOfTail * total) {
+      return true;
+    }
+  }
+  return false;
+}
+
+Integrals Hyperbola::integrate(int lane, Demand demand, Sampler* sampler) {
+  gather(lane);
+  const Rule& rule = rule_for(static_cast<int>(angle_[lane]), demand);
+  Sums sums;
+  Halves f{}, g{};  // the sums over the even and the odd nodes of the finest rule so far
+  double step = rule.step;
+  bool ended = true, agreed = false;
+  for (int halvings = 0; halvings <= kMostHalvings && ended && !agreed; ++halvings) {
+    Nodes computed;
+    const auto source = [&](int block) -> const Nodes& {
+      if (halvings == 0) return rule.table[block];
+      return computed = rule.nodes(block, step / 2, step);
+    };
+    const int most_blocks = kTabulatedBlocks << std::max(0, halvings - 1);
+    ended = add_pass(lane, demand, source, most_blocks, sampler, sums);
+    if (halvings == 0) {
+      f = sum_lanes(sums.f);
+      g = sum_lanes(sums.g);
+    } else {
+      f = {f.total(), sum_lanes(sums.f).total() - f.total()};
+      g = {g.total(), sum_lanes(sums.g).total() - g.total()};
+      step /= 2;
+    }
+    const double allowed = kCoarseError * sums.scale(demand);
+    agreed = abs(g.even - g.odd) <= allowed &&
+             (demand == Demand::kMoments || abs(f.even - f.odd) <= allowed);
+  }
+  const double weight = step * size_[lane] * (1 / kPi);
+  return {f.total() * weight, g.total() * weight, weight,
+          sum_lanes(sums.size).total() / abs(f.total()), ended && agreed};
+}
+
+}  // namespace ellipsa

@@ -1,0 +1,24 @@
+// The Laguerre series of Kotz, Johnson and Boyd, as used by Cozman and Krotkov ("Truncated
+// Gaussians as Tolerance Sets", 2.2), with beta = W, the largest weight. With y = x/(2 W),
+//   F = P(M, y) + y^M e^-y/M! sum_{j >= 1} c_j l_{j-1}^(M)(y),
+//   x f = M y^M e^-y/M! sum_{j >= 0} c_j l_j^(M-1)(y),
+// where l^(alpha) is the Laguerre polynomial scaled to one at zero. The series alternates, so it
+// serves mild problems only, and it refuses the others.
+#pragma once
+
+#include <vector>
+
+#include "quadform/contour.hpp"
+
+namespace ellipsa {
+
+/// The relative error that the series must be able to vouch for.
+inline constexpr double kSeriesTolerance = 1e-9;
+
+enum class Quantity { kLowerTail, kUpperTail, kDensity };
+
+/// The logarithm of a tail or of the density. `converged` is false where the truncation bound and
+/// the rounding estimate do not together stay within kSeriesTolerance.
+Outcome laguerre_log(Contour& contour, Quantity quantity, Lanes x, Terms terms, Mask active);
+
+}  // namespace ellipsa

@@ -1,0 +1,56 @@
+// From a Gaussian and an ellipsoid to the generalized chi-square that gives the mass inside.
+#pragma once
+
+#include <vector>
+
+#include "quadform/terms.hpp"
+#include "sets/ellipsoid.hpp"
+
+namespace ellipsa {
+
+/// The mass is P(Q <= x), for the terms that came with it.
+struct Level {
+  Lanes x;
+  Mask converged;
+};
+
+/// The event |offset + A z|^2 <= 1 for a standard normal z. A is a standard factor, or a regular
+/// matrix times one. Where it is `singular`, its nonzero rows need not be independent.
+template <class D>
+Level ball_terms(Matrix<D> A, Vector<D> offset, Truth<D> singular, std::vector<Term>& terms) {
+  // Beyond this noncentrality a term is constant to 125 digits.
+  constexpr double kConstant = 1e250;
+  if (any(singular)) compress_rows(A, offset, singular);
+  const auto [sigma, converged] = orthogonalize_rows(A, offset);
+  // Dividing x and the weights by the largest sigma keeps both in range.
+  const Lanes unit = inverse_power_of_two(clamp(Lanes(max_abs(sigma)), 0x1p-900, 0x1p900));
+  Lanes room = 1.0;
+  Mask random = false;
+  terms.resize(A.rows());
+  for (int i = 0; i < A.rows(); ++i) {
+    const Lanes s = sigma[i], d = offset[i];
+    const Lanes w = s * unit * s, nc = square(d / s);
+    const Mask counts = nc <= kConstant && w >= kTiny;
+    terms[i] = {select(counts, w, 0.0), 1.0, select(counts, nc, 0.0)};
+    room = select(counts, room, mul_add(-d, d, room));
+    random = random || counts;
+  }
+  // A Gaussian that is a single point is judged as `contains` judges it.
+  return {select(random, room, room + kBoundarySlack) * unit,
+          to_lanes(converged) && is_finite(Lanes(max_abs(sigma))) && !is_nan(room)};
+}
+
+/// The event that N(mean, root root') lies in E, for a standard factor `root`.
+template <class D>
+Level mass_terms(const Ellipsoid<D>& E, const Vector<D>& mean, const Matrix<D>& root,
+                 std::vector<Term>& terms) {
+  const auto offset = whiten_point(E, mean);
+  const auto spread = whiten(E.factor, root, Vector<D>(E.dim(), {}, 0.0));
+  Level level =
+      ball_terms(spread.coordinates, offset.coordinates, is_flat(root) || is_flat(E.factor), terms);
+  // A flat ellipsoid holds no mass unless the Gaussian lies in its plane.
+  level.x = select(to_lanes(offset.in_range && spread.in_range), level.x, -1.0);
+  return level;
+}
+
+}  // namespace ellipsa

@@ -1,0 +1,140 @@
+// The ellipsoid {center + factor u : |u| <= 1}, and what follows directly from that form.
+#pragma once
+
+#include "simd/elementary.hpp"
+#include "simd/factor.hpp"
+#include "simd/jacobi.hpp"
+
+namespace ellipsa {
+
+template <class D>
+struct Ellipsoid {
+  Vector<D> center;
+  Matrix<D> factor;  ///< a standard factor of the shape matrix (see simd/factor.hpp)
+
+  D dim() const { return center.rows(); }
+};
+
+template <class D>
+Ellipsoid<D> select(Truth<D> mask, const Ellipsoid<D>& yes, const Ellipsoid<D>& no) {
+  return {select(mask, yes.center, no.center), select(mask, yes.factor, no.factor)};
+}
+
+/// Sets are closed: a point counts as inside up to this excess of its squared gauge over one.
+inline constexpr double kBoundarySlack = 1e-12;
+
+template <class D, class C>
+struct Whitened {
+  Matrix<D, C> coordinates;  ///< X with F X = B; its rows from the rank on are zero
+  Truth<D> in_range;         ///< whether there is such an X, up to rounding
+};
+
+namespace detail {
+
+template <class D, class C>
+[[gnu::noinline]] Whitened<D, C> whiten_flat(const Matrix<D>& F, const Matrix<D, C>& B,
+                                             const Vector<D>& origin) {
+  using T = Real<D>;
+  const D n = F.rows();
+  const Vector<D> unit = inverses(row_norms(F));
+  Matrix<D> U = scale_rows(unit, F);
+  Matrix<D, C> X = scale_rows(unit, B);
+  Truth<D> in_range = true;
+  for (int i = 0; i < n; ++i) {
+    in_range = in_range && (unit[i] > 0.0 || max_abs(B.row(i), B.cols()) <= 2 * kEps * origin[i]);
+  }
+  // The range of F is uncertain by rounding over its thinnest axis, and B by that of its origin.
+  const T size = max_abs(X), offset = max_abs(scale_rows(unit, origin));
+  compress_rows(U, X, true);
+  T thinnest = 1.0, outside = 0.0;
+  for (int i = n - 1; i >= 0; --i) {
+    const Truth<D> used = U(i, i) != 0.0;
+    thinnest = select(used, min(thinnest, abs(U(i, i))), thinnest);
+    outside = select(used, outside, max(outside, max_abs(X.row(i), X.cols())));
+    for (int k = i + 1; k < n; ++k) add_multiple(X.row(i), -U(i, k), X.row(k), X.cols());
+    for (int j = 0; j < X.cols(); ++j) X(i, j) = select(used, X(i, j) / U(i, i), 0.0);
+  }
+  return {X, in_range && outside <= 4 * noise_level(n) * (offset + size / thinnest)};
+}
+
+}  // namespace detail
+
+/// B in the coordinates in which the ellipsoid with standard factor F is a unit ball. If B is a
+/// difference of points, `origin` holds the size of their entries, and otherwise zeros.
+template <class D, class C>
+Whitened<D, C> whiten(const Matrix<D>& F, const Matrix<D, C>& B, const Vector<D>& origin) {
+  const Truth<D> flat = is_flat(F);
+  Whitened<D, C> result = {solve_lower(F, B), true};
+  if (any(flat)) {
+    const Whitened<D, C> special = detail::whiten_flat(F, B, origin);
+    result.coordinates = select(flat, special.coordinates, result.coordinates);
+    result.in_range = !flat || special.in_range;
+  }
+  return result;
+}
+
+template <class D>
+Whitened<D, One> whiten_point(const Ellipsoid<D>& E, const Vector<D>& point) {
+  return whiten(E.factor, point - E.center, abs(point) + abs(E.center));
+}
+
+template <class D>
+Truth<D> contains(const Ellipsoid<D>& E, const Vector<D>& point) {
+  const auto [u, in_range] = whiten_point(E, point);
+  return in_range && dot(u, u) <= 1 + kBoundarySlack;
+}
+
+/// mantissa 2^exponent: a product of many factors that may leave the range of doubles on its way.
+template <class T>
+struct Product {
+  T mantissa = 1.0, exponent = 0.0;
+
+  void operator*=(T factor) {
+    for (T* part : {&factor, &mantissa}) {
+      const T scale = inverse_power_of_two(*part);
+      exponent -= exponent_of(scale);
+      *part *= scale;
+    }
+    mantissa *= factor;
+  }
+  T value() const { return times_two_to(mantissa, exponent); }
+  T logarithm() const { return mul_add(exponent, kLn2, log(mantissa)); }
+};
+
+template <class D>
+Product<Real<D>> volume(const Matrix<D>& F) {
+  const int n = F.rows();
+  Product<Real<D>> product;
+  for (int i = 0; i < n; ++i) product *= abs(F(i, i));
+  // The unit ball has V(n) = V(n - 2) 2 pi/n, with V(0) = 1 and V(1) = 2.
+  for (int k = n; k > 0; k -= 2) product *= k == 1 ? 2 : 2 * kPi / k;
+  return product;
+}
+
+template <class D>
+struct Axes {
+  Vector<D> lengths;     ///< descending
+  Matrix<D> directions;  ///< a rotation, with one axis in each row
+  Truth<D> converged;
+};
+
+template <class D>
+Axes<D> principal_axes(const Matrix<D>& F) {
+  const D n = F.rows();
+  Matrix<D> A = F, directions = identity(n);
+  if (any(is_flat(F))) compress_rows(A, directions, is_flat(F));
+  auto [lengths, converged] = orthogonalize_rows(A, directions);
+  for (int i = 0; i < n; ++i) {
+    for (int j = i + 1; j < n; ++j) {
+      const Truth<D> swap = lengths[j] > lengths[i];
+      if (!any(swap)) continue;
+      rotate_rows(directions, i, j, select(swap, 0.0, 1.0), select(swap, -1.0, 0.0));
+      const Real<D> shorter = min(lengths[i], lengths[j]);
+      lengths[i] = max(lengths[i], lengths[j]);
+      lengths[j] = shorter;
+    }
+  }
+  return {lengths, directions, converged};
+}
+
+}  // namespace ellipsa

@@ -1,0 +1,26 @@
+"""Gaussian and bounded uncertainty shaped like an ellipsoid, for millions of problems at a time."""
+
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+from . import gchi2
+from ._ellipsoid import Ellipsoid
+from ._errors import ConvergenceError
+from ._native import core as _core
+from ._options import options, show_config
+
+__version__: str = _core.version
+
+__all__ = [
+    "ConvergenceError",
+    "Ellipsoid",
+    "gchi2",
+    "options",
+    "show_config",
+]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in ("plot", "reference"):  # loaded on first use
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

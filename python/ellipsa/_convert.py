@@ -1,0 +1,113 @@
+"""Turns what users pass into float64 arrays, shapes and choices. Nothing here writes to input."""
+
+import numbers
+import operator
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._types import Array, Shape, Size
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def compact(array: NDArray[Any], axes: int | None = None) -> NDArray[Any]:
+    """Return the view in which each of the first `axes` axes that only repeats has length one."""
+    strides = array.strides[:axes]
+    return array[(*(slice(None) if stride else slice(1) for stride in strides), ...)]
+
+
+def _unmask(value: Any, name: str, masked_type: type) -> Any:
+    """Replace masked entries by NaN, also within lists, where NumPy would drop the masks."""
+    if isinstance(value, masked_type):
+        data = _real_array(np.ma.getdata(value), name)
+        return np.where(np.ma.getmaskarray(value), np.nan, data)
+    if isinstance(value, list | tuple) and not {*map(type, value)} <= {float, int}:
+        return [_unmask(part, name, masked_type) for part in value]
+    return value
+
+
+def _from_objects(array: NDArray[Any], name: str) -> Array:
+    missing = getattr(sys.modules.get("pandas"), "NA", np.nan)
+    result = np.empty(array.shape)
+    for index, entry in np.ndenumerate(array):
+        if entry is missing:
+            result[index] = np.nan
+        elif isinstance(entry, numbers.Real | np.bool_) or type(entry).__name__ == "Decimal":
+            try:
+                result[index] = entry
+            except OverflowError:
+                raise ValueError(f"{name} holds a number too large for float64") from None
+        else:
+            raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__}")
+    return result
+
+
+def _real_array(value: Any, name: str) -> NDArray[Any]:
+    if hasattr(value, "batch_shape"):
+        raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    kind = array.dtype.kind
+    if kind == "O":
+        return _from_objects(array, name)
+    if kind not in "fiub":
+        found = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}.get(kind)
+        raise TypeError(f"{name} must hold real numbers, not {found or array.dtype}")
+    return array
+
+
+def convert(value: Any, name: str) -> tuple[Array, float]:
+    """Return `value` in float64, without a needless copy, and the rounding level of its type."""
+    if masked := sys.modules.get("numpy.ma"):
+        value = _unmask(value, name, masked.MaskedArray)
+    array = _real_array(value, name)
+    if array.dtype == np.float64:
+        return array, _EPSILON
+    epsilon = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
+    with np.errstate(over="ignore", invalid="ignore"):  # the kernel reports what is not finite
+        converted = compact(array).astype(np.float64)
+    if converted.shape != array.shape:
+        converted = np.broadcast_to(converted, array.shape)
+    return converted, max(epsilon, _EPSILON)
+
+
+def as_array(value: Any, name: str) -> Array:
+    return convert(value, name)[0]
+
+
+def as_shape(size: Size) -> Shape:
+    """Return the shape that a `size` argument asks for."""
+    if size is None:
+        return ()
+    try:
+        shape = tuple(map(operator.index, size if np.ndim(size) else [size]))  # type: ignore[arg-type]
+    except TypeError:
+        raise TypeError(f"size must be an integer or a tuple of them, not {size!r}") from None
+    if min(shape, default=0) < 0:
+        raise ValueError(f"size must not be negative, but is {size!r}")
+    return shape
+
+
+def choice(value: object, name: str, choices: Sequence[str]) -> int:
+    """Return the position of `value` among `choices`."""
+    if isinstance(value, str) and value in choices:
+        return choices.index(value)
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def broadcast_batches(**shapes: Shape) -> Shape:
+    """Return the broadcast of the batch shapes of the named arguments."""
+    distinct = set(shapes.values())
+    if len(distinct) == 1:
+        return distinct.pop()
+    try:
+        return np.broadcast_shapes(*distinct)
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(f"the batch shapes do not broadcast: {listed}") from None
