@@ -44,6 +44,15 @@ endif()
 set(flags_baseline "")
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  # Left to itself, GCC copies a struct of registers 16 bytes at a time, which stalls the next load,
+  # and puts independent chains one after another rather than side by side.
+  add_compile_options(--param=sra-max-scalarization-size-Ospeed=1024 -fno-tree-ter)
+  if(CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+    list(APPEND flags_avx2 -mmove-max=256 -mstore-max=256)
+    list(APPEND flags_avx512 -mmove-max=512 -mstore-max=512)
+  endif()
+endif()
 
 Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
 install(TARGETS _cpu DESTINATION ellipsa/_native)

@@ -22,6 +22,7 @@ bool Cursor::next() {
     settle();
   }
   first_ += count_;
+  if (job_.abandoned()) return false;
   if (first_ == chunk_end_) {
     const Chunk chunk = job_.claim(width_);
     if (chunk.begin == chunk.end) return false;
@@ -33,6 +34,8 @@ bool Cursor::next() {
   locate_group();
   return true;
 }
+
+bool Cursor::pulse(int steps) { return job_.pulse(std::int64_t{steps} * count_, width_); }
 
 void Cursor::record(unsigned lanes, Cause cause, int input) {
   lanes &= (1U << count_) - 1;

@@ -20,6 +20,9 @@ class Cursor {
   /// Settles the failures of the last group and moves to the next. False when none is left.
   bool next();
 
+  /// For items that take long: lets Ctrl-C and progress bars through. False means stop at once.
+  bool pulse(int steps = 0);
+
   /// The length of the core axis whose letter is the `id`-th to appear in the signature.
   int extent(int id) const { return plan_.extents[id]; }
   double option(int index) const { return plan_.options[index]; }

@@ -8,6 +8,18 @@
 
 namespace ellipsa {
 
+/// An input or output by its number, or what is left of it at fixed places along its first core
+/// axes: {input, t} is step t of a "z(T,m)". Outputs can be fixed along one axis, inputs along two.
+struct Slice {
+  Slice(int index) : index(index) {}
+  Slice(int index, std::ptrdiff_t first) : index(index), depth(1), at{first, 0} {}
+  Slice(int index, std::ptrdiff_t first, std::ptrdiff_t second)
+      : index(index), depth(2), at{first, second} {}
+
+  int index, depth = 0;
+  std::array<std::ptrdiff_t, 2> at{};
+};
+
 /// The current group of items: kWidth of them if T is Lanes, one if it is double.
 /// Inputs and outputs are numbered as in the kernel's signature.
 template <class T>
@@ -37,10 +49,11 @@ class Items : public Cursor {
   }
 
   /// Entry (i, j) of an input, unchecked.
-  ELLIPSA_INLINE T entry(int input, std::ptrdiff_t i = 0, std::ptrdiff_t j = 0) const {
-    const auto [row_stride, column_stride] = plan().inputs[input].core_strides;
-    const std::ptrdiff_t offset = i * row_stride + j * column_stride;
-    const Source& from = source(input);
+  ELLIPSA_INLINE T entry(Slice input, std::ptrdiff_t i = 0, std::ptrdiff_t j = 0) const {
+    const auto* strides = plan().inputs[input.index].core_strides.data();
+    std::ptrdiff_t offset = i * strides[input.depth] + j * strides[input.depth + 1];
+    if (input.depth > 0) offset += input.at[0] * strides[0] + input.at[1] * strides[1];
+    const Source& from = source(input.index);
     if constexpr (kOnLanes<T>) {
       if (!from.uniform) return gather(from, offset, std::make_index_sequence<kWidth>());
     }
@@ -48,38 +61,40 @@ class Items : public Cursor {
   }
 
   template <class R, class C>
-  Matrix<R, C> unchecked(int input, R rows, C cols) {
+  Matrix<R, C> unchecked(Slice input, R rows, C cols) {
     Matrix<R, C> result(rows, cols);
     load(input, result.data(), rows, cols);
     return result;
   }
 
   // These three fail the items that hold a NaN or an infinity.
-  T scalar(int input) {
+  T scalar(Slice input) {
     const T value = entry(input);
-    fail(!is_finite(value), cause::kNotFinite, input);
+    fail(!is_finite(value), cause::kNotFinite, input.index);
     return value;
   }
   template <class D>
-  Vector<D> vector(int input, D n) {
+  Vector<D> vector(Slice input, D n) {
     return matrix(input, n, One{});
   }
   template <class R, class C>
-  Matrix<R, C> matrix(int input, R rows, C cols) {
+  Matrix<R, C> matrix(Slice input, R rows, C cols) {
     Matrix<R, C> result(rows, cols);
-    fail(!load(input, result.data(), rows, cols), cause::kNotFinite, input);
+    fail(!load(input, result.data(), rows, cols), cause::kNotFinite, input.index);
     return result;
   }
 
-  void put(int output, T value) { store(output, &value, 1); }
+  void put(Slice output, T value) { store(output, &value, 1); }
   template <class R, class C>
-  void put(int output, const Matrix<R, C>& value) {
+  void put(Slice output, const Matrix<R, C>& value) {
     store(output, value.data(), value.size());
   }
-  void put_verdict(int output, Flags verdict) {
-    char* to = plan().outputs[output].data + first();
+  void put_verdict(Slice output, Flags verdict) {
+    const Output& array = plan().outputs[output.index];
+    char* to = array.data + first() * array.entries + output.at[0];
     const unsigned bits = lane_bits(verdict);
-    for (int lane = 0, end = count(); lane < end; ++lane) to[lane] = (bits >> lane & 1U) != 0;
+    for (int lane = 0, end = count(); lane < end; ++lane)
+      to[lane * array.entries] = static_cast<char>(bits >> lane & 1U);
   }
 
  private:
@@ -97,7 +112,7 @@ class Items : public Cursor {
   }
 
   /// Returns the lanes in which every entry is finite.
-  [[gnu::noinline]] Flags load(int input, T* __restrict to, int rows, int cols) {
+  [[gnu::noinline]] Flags load(Slice input, T* __restrict to, int rows, int cols) {
     Flags finite = true;
     for (int i = 0; i < rows; ++i) {
       for (int j = 0; j < cols; ++j, ++to) {
@@ -108,11 +123,13 @@ class Items : public Cursor {
     return finite;
   }
 
-  [[gnu::noinline]] void store(int output, const T* from, int entries) {
-    double* to = reinterpret_cast<double*>(plan().outputs[output].data) + first() * entries;
+  [[gnu::noinline]] void store(Slice output, const T* from, int entries) {
+    const Output& array = plan().outputs[output.index];
+    double* to =
+        reinterpret_cast<double*>(array.data) + first() * array.entries + output.at[0] * entries;
     if constexpr (kOnLanes<T>) {
-      for (int lane = 0, end = count(); lane < end; ++lane) {
-        for (int i = 0; i < entries; ++i) *to++ = from[i][lane];
+      for (int lane = 0, end = count(); lane < end; ++lane, to += array.entries) {
+        for (int i = 0; i < entries; ++i) to[i] = from[i][lane];
       }
     } else {
       std::copy_n(from, entries, to);

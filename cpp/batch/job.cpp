@@ -29,7 +29,7 @@ std::optional<Failure> Job::run() {
   started_ = last_claim_ = last_poll_ = Clock::now();
   if (plan_.largest_dimension >= kHeavyDimension) start_helpers(plan_.size - 1);
   work_and_catch();
-  for (std::thread& helper : helpers_) helper.join();
+  wait_for_helpers();
   if (exception_) std::rethrow_exception(exception_);
   return failure_;
 }
@@ -40,8 +40,39 @@ void Job::work_and_catch() {
   } catch (const std::exception&) {
     const std::scoped_lock lock(mutex_);
     exception_ = std::current_exception();
-    stopped_ = true;
+    stopped_ = abandoned_ = true;
   }
+  const std::scoped_lock lock(mutex_);
+  ++finished_;
+  one_finished_.notify_one();
+}
+
+void Job::wait_for_helpers() {
+  std::unique_lock lock(mutex_);
+  while (!one_finished_.wait_for(lock, kPollTime, [&] { return finished_ > helpers_.size(); })) {
+    lock.unlock();
+    poll(Clock::now());
+    lock.lock();
+  }
+  lock.unlock();
+  for (std::thread& helper : helpers_) helper.join();
+}
+
+bool Job::pulse(std::int64_t steps, int width) {
+  steps_ += steps;
+  if (std::this_thread::get_id() == caller_) {
+    const Clock::time_point now = Clock::now();
+    const std::int64_t groups_left = (plan_.size - next_item_ + width - 1) / width;
+    if (!shared_ && now - started_ >= kWorthAThread) start_helpers(groups_left);
+    poll(now);
+  }
+  return !abandoned_;
+}
+
+void Job::poll(Clock::time_point now) {
+  if (now - last_poll_ < kPollTime || abandoned_) return;
+  if (policy_.interrupted(steps_)) stopped_ = abandoned_ = true;
+  last_poll_ = last_claim_ = Clock::now();
 }
 
 Chunk Job::claim(int width) {
@@ -76,10 +107,7 @@ void Job::steer(int width) {
     const double threads = std::min(worth, static_cast<double>(groups_left));
     if (threads >= 2) start_helpers(static_cast<std::int64_t>(threads) - 1);
   }
-  if (now - last_poll_ >= kPollTime) {
-    if (policy_.interrupted()) stopped_ = true;
-    last_poll_ = last_claim_ = Clock::now();
-  }
+  poll(now);
 }
 
 void Job::start_helpers(std::int64_t most) {

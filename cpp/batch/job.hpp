@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <condition_variable>
 #include <exception>
 #include <functional>
 #include <mutex>
@@ -21,8 +22,9 @@ using Work = void (*)(Job& job);
 
 struct Policy {
   int workers;
-  bool keep_going;                    ///< give NaN for a failed item instead of stopping
-  std::function<bool()> interrupted;  ///< polled on the calling thread
+  bool keep_going;  ///< give NaN for a failed item instead of stopping
+  /// Polled on the calling thread, with the steps reported so far. True abandons the job.
+  std::function<bool(std::int64_t)> interrupted;
 };
 
 struct Chunk {
@@ -42,26 +44,34 @@ class Job {
 
   const Plan& plan() const { return plan_; }
   bool keeps_going() const { return policy_.keep_going; }
+  bool abandoned() const { return abandoned_; }
   /// The next chunk, a multiple of `width` items unless it is the last. Empty when work is over.
   Chunk claim(int width);
   void report(const Failure& failure);
+  /// For items that take long: counts their steps, and says whether to go on.
+  bool pulse(std::int64_t steps, int width);
 
  private:
   using Clock = std::chrono::steady_clock;
 
   void work_and_catch();
   void steer(int width);
+  void poll(Clock::time_point now);
+  void wait_for_helpers();
   void start_helpers(std::int64_t most);
 
   const Plan& plan_;
   Work work_;
   Policy policy_;
-  std::atomic<std::int64_t> next_item_ = 0, groups_per_chunk_ = 1;
-  std::atomic<bool> stopped_ = false;
+  std::atomic<std::int64_t> next_item_ = 0, groups_per_chunk_ = 1, steps_ = 0;
+  std::atomic<bool> stopped_ = false;    // no new chunk starts
+  std::atomic<bool> abandoned_ = false;  // no result is wanted
 
-  std::mutex mutex_;  // guards the next two
+  std::mutex mutex_;  // guards the next four
   std::optional<Failure> failure_;
   std::exception_ptr exception_;
+  std::size_t finished_ = 0;
+  std::condition_variable one_finished_;
 
   // The calling thread's own.
   std::thread::id caller_ = std::this_thread::get_id();

@@ -13,6 +13,7 @@ namespace ellipsa {
 inline constexpr int kMostInputs = 24;
 inline constexpr int kMostOutputs = 12;
 inline constexpr int kMostExtents = 6;
+inline constexpr int kMostCoreAxes = 4;
 inline constexpr int kMostOptions = 8;
 
 /// One argument of a signature such as "x(), weights(k|1), cov(n,n) -> inside?()".
@@ -21,7 +22,7 @@ inline constexpr int kMostOptions = 8;
 /// letter is the dimension of a space. "|1" lets the last axis broadcast; "?" marks a verdict.
 struct Parameter {
   std::string name;
-  std::vector<int> axes;  ///< indices into Signature::letters; at most two
+  std::vector<int> axes;  ///< indices into Signature::letters; at most kMostCoreAxes
   bool broadcasts = false;
   bool is_verdict = false;
 };
@@ -43,7 +44,7 @@ struct ArrayView {
 
 struct Input {
   const char* data;
-  std::array<std::ptrdiff_t, 2> core_strides;
+  std::array<std::ptrdiff_t, kMostCoreAxes> core_strides;
   double epsilon;
 };
 

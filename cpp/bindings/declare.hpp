@@ -45,6 +45,21 @@ void declare(Registry& registry, const char* name, const char* signature, Body /
        }});
 }
 
+/// A further dimension of a kernel: the length of the `id`-th letter of its signature.
+template <class T>
+Runtime<T> dimension(const Items<T>& items, int id) {
+  return {items.extent(id)};
+}
+
+/// Calls body(m) with that dimension, which is Fixed if it is `M` while the first one is Fixed<N>.
+template <int N, int M, class D, class Body>
+void with_dimension(const Items<Real<D>>& items, D /*n*/, int id, const Body& body) {
+  if constexpr (std::is_same_v<D, Fixed<N>>) {
+    if (items.extent(id) == M) return body(Fixed<M>{});
+  }
+  body(dimension(items, id));
+}
+
 /// The ellipsoid whose center and standard factor are inputs `input` and `input + 1`.
 template <class D>
 Ellipsoid<D> read_ellipsoid(Items<Real<D>>& items, int input, D n) {
@@ -73,9 +88,9 @@ struct Semidefinite {
 
 /// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.
 template <class D>
-Semidefinite<D> read_semidefinite(Items<Real<D>>& items, int input, D n) {
+Semidefinite<D> read_semidefinite(Items<Real<D>>& items, Slice input, D n) {
   // Room for a product of a few matrices, but never enough to hide a wrong entry.
-  const double tolerance = std::min(64 * n * items.epsilon(input), 1e-2);
+  const double tolerance = std::min(64 * n * items.epsilon(input.index), 1e-2);
   Matrix<D> Q = items.matrix(input, n, n);
   const Vector<D> scales = diagonal_roots(Q);
   Truth<D> negative = false, asymmetric = false;
@@ -87,10 +102,10 @@ Semidefinite<D> read_semidefinite(Items<Real<D>>& items, int input, D n) {
       Q(i, j) = Q(j, i) = mul_add(0.5, gap, Q(i, j));
     }
   }
-  items.fail(negative, cause::kIndefinite, input);
-  items.fail(asymmetric, cause::kAsymmetric, input);
+  items.fail(negative, cause::kIndefinite, input.index);
+  items.fail(asymmetric, cause::kAsymmetric, input.index);
   const Factored<D> factored = factor_semidefinite(Q, scales);
-  items.fail(!(factored.defect <= tolerance), cause::kIndefinite, input);
+  items.fail(!(factored.defect <= tolerance), cause::kIndefinite, input.index);
   return {Q, factored.factor};
 }
 

@@ -96,9 +96,7 @@ constexpr auto kContains = [](auto& items, auto n) {
   }
 };
 
-}  // namespace
-
-void declare_ellipsoid(Registry& registry) {
+const Declarations kDeclarations = [](Registry& registry) {
   declare(registry, "copy_vector", "vector(n) -> copy(n)", kCopyVector);
   declare_on_lanes<copy_length>(registry, "copy_length", "length() -> copy()");
   declare<2, 3>(registry, "factor_shape", "shape_matrix(n,n) -> shape(n,n), factor(n,n)",
@@ -113,6 +111,7 @@ void declare_ellipsoid(Registry& registry) {
           kBounds);
   declare<2, 3>(registry, "contains",
                 "ellipsoid.center(n), ellipsoid.factor(n,n), points(n) -> inside?()", kContains);
-}
+};
 
+}  // namespace
 }  // namespace ellipsa

@@ -62,15 +62,14 @@ void moments(Items<Lanes>& items) {
   }
 }
 
-}  // namespace
-
-void declare_gchi2(Registry& registry) {
+const Declarations kDeclarations = [](Registry& registry) {
   declare_on_lanes<probability>(registry, "gchi2",
                                 "x(), weights(k|1), df(k|1), nc(k|1) -> value()");
   declare_on_lanes<inverse>(registry, "gchi2_quantile",
                             "q(), weights(k|1), df(k|1), nc(k|1) -> x()");
   declare_on_lanes<moments>(registry, "gchi2_moments",
                             "weights(k|1), df(k|1), nc(k|1) -> mean(), var()");
-}
+};
 
+}  // namespace
 }  // namespace ellipsa

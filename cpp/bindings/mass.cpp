@@ -4,22 +4,25 @@
 #include "bindings/probability.hpp"
 
 namespace ellipsa {
+namespace {
 
-void declare_mass(Registry& registry) {
+constexpr auto kMass = []<class D>(Items<Real<D>>& items, D n) {
+  Contour contour;
+  std::vector<Term> terms;
+  while (items.next()) {
+    const auto E = read_ellipsoid(items, 0, n);
+    const auto mean = items.vector(2, n);
+    const auto cov = read_semidefinite(items, 3, n);
+    const Level level = mass_terms(E, mean, cov.factor, terms);
+    items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
+    put_probability(items, contour, level.x, terms);
+  }
+};
+
+const Declarations kDeclarations = [](Registry& registry) {
   declare<2, 3>(registry, "gaussian_mass",
-                "ellipsoid.center(n), ellipsoid.factor(n,n), mean(n), cov(n,n) -> mass()",
-                [](auto& items, auto n) {
-                  Contour contour;
-                  std::vector<Term> terms;
-                  while (items.next()) {
-                    const auto E = read_ellipsoid(items, 0, n);
-                    const auto mean = items.vector(2, n);
-                    const auto cov = read_semidefinite(items, 3, n);
-                    const Level level = mass_terms(E, mean, cov.factor, terms);
-                    items.fail(from_lanes<Real<decltype(n)>>(!level.converged), cause::kOutOfRange);
-                    put_probability(items, contour, level.x, terms);
-                  }
-                });
-}
+                "ellipsoid.center(n), ellipsoid.factor(n,n), mean(n), cov(n,n) -> mass()", kMass);
+};
 
+}  // namespace
 }  // namespace ellipsa

@@ -13,6 +13,12 @@
 namespace py = pybind11;
 
 namespace ellipsa {
+
+Registry& all_kernels() {
+  static Registry registry;
+  return registry;
+}
+
 namespace {
 
 /// The arguments of one call as float64 arrays, which it keeps alive.
@@ -58,7 +64,8 @@ class Arguments {
 };
 
 /// Runs a job without the GIL, taking it back now and then to let Python see Ctrl-C.
-std::optional<Failure> run_released(const Plan& plan, Work work, int workers, bool keep_going) {
+std::optional<Failure> run_released(const Plan& plan, Work work, int workers, bool keep_going,
+                                    const py::handle& progress) {
   bool interrupted = false;
   std::optional<Failure> failure;
   std::exception_ptr exception;
@@ -66,9 +73,15 @@ std::optional<Failure> run_released(const Plan& plan, Work work, int workers, bo
   // unwinding that must not start in a destructor.
   PyThreadState* state = PyEval_SaveThread();
   try {
-    const auto poll = [&] {
+    const auto poll = [&](std::int64_t steps) {
       PyEval_RestoreThread(state);
       interrupted = PyErr_CheckSignals() != 0;
+      if (!interrupted && !progress.is_none()) {
+        PyObject* result =
+            PyObject_CallFunction(progress.ptr(), "L", static_cast<long long>(steps));
+        interrupted = result == nullptr;
+        Py_XDECREF(result);
+      }
       state = PyEval_SaveThread();
       return interrupted;
     };
@@ -101,8 +114,17 @@ class Kernel {
 
   std::string signature() const { return text_; }
 
-  py::tuple call(const py::tuple& given, const py::tuple& options, int workers,
-                 bool keep_going) const {
+  py::tuple layout(const py::tuple& given) const {
+    const Plan plan(signature_, Arguments(signature_, given, convert_, ndarray_).views());
+    const py::dict extents;
+    for (std::size_t id = 0; id < signature_.letters.size(); ++id) {
+      extents[py::str(signature_.letters.substr(id, 1))] = plan.extents[id];
+    }
+    return py::make_tuple(to_tuple(plan.batch_shape), extents);
+  }
+
+  py::tuple call(const py::tuple& given, const py::tuple& options, int workers, bool keep_going,
+                 const py::object& progress) const {
     const Arguments arguments(signature_, given, convert_, ndarray_);
     Plan plan(signature_, arguments.views());
     for (std::size_t i = 0; i < options.size(); ++i) plan.options.at(i) = options[i].cast<double>();
@@ -110,7 +132,7 @@ class Kernel {
     for (int i = 0; i < plan.output_count; ++i) results[i] = allocate(plan, i);
     if (workers == 0) workers = plan.size > 1 ? default_workers_().cast<int>() : 1;
 
-    if (const auto failure = run_released(plan, work_, workers, keep_going)) {
+    if (const auto failure = run_released(plan, work_, workers, keep_going, progress)) {
       return py::make_tuple(py::tuple(), py::make_tuple(failure->cause, failure->input,
                                                         failure->item, to_tuple(plan.batch_shape)));
     }
@@ -135,8 +157,7 @@ class Kernel {
   }
 
   static KernelDeclaration find(const std::string& name) {
-    static const Registry kKernels = all_kernels();
-    for (const KernelDeclaration& declaration : kKernels) {
+    for (const KernelDeclaration& declaration : all_kernels()) {
       if (name == declaration.name) return declaration;
     }
     throw py::key_error("no kernel is called " + name);
@@ -173,5 +194,6 @@ PYBIND11_MODULE(_core, module) {
   py::class_<Kernel>(module, "Kernel", py::module_local())
       .def(py::init<const std::string&, py::object, py::object, const py::dict&>())
       .def_property_readonly("signature", &Kernel::signature)
+      .def("layout", &Kernel::layout)
       .def("call", &Kernel::call);
 }

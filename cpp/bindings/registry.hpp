@@ -15,17 +15,15 @@ struct KernelDeclaration {
 
 using Registry = std::vector<KernelDeclaration>;
 
-// One function for each file of bindings.
-void declare_gchi2(Registry& registry);
-void declare_ellipsoid(Registry& registry);
-void declare_mass(Registry& registry);
+Registry& all_kernels();
 
-inline Registry all_kernels() {
-  Registry registry;
-  declare_gchi2(registry);
-  declare_ellipsoid(registry);
-  declare_mass(registry);
-  return registry;
-}
+/// Each file of bindings has one constant of this type, which enters its kernels in the table when
+/// the module is loaded.
+struct Declarations {
+  template <class Enter>
+  Declarations(const Enter& enter) noexcept {
+    enter(all_kernels());
+  }
+};
 
 }  // namespace ellipsa

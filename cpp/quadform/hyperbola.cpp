@@ -14,14 +14,16 @@ constexpr double kDigitsOfTail = 30, kDigitsOfMoments = 36;
 constexpr double kEndOfTail = 1e-14, kEndOfMoments = 1e-16;
 /// Doubling the step may change the sum by this much: the error is then about its square.
 constexpr double kCoarseError = 1e-5;
-constexpr int kMostHalvings = 3;
+constexpr int kFewestNodes = 20, kMostHalvings = 3;
 constexpr int kTabulatedBlocks = 256 / kNodesInBlock;
 /// Beyond this a logarithm is cheaper than repeated factors.
 constexpr double kMostRepeats = 8;
 /// Beyond this m amplifies the rounding of log(1 - z) + z too much.
 constexpr double kLargeExponent = 1000;
-/// This many factors cannot leave the range of doubles.
-constexpr int kFactorsInRange = 16;
+/// Too small to matter, but it keeps every factor strictly below the real axis.
+constexpr double kLeastCoefficient = 1e-100;
+/// This many pairs of factors cannot leave the range of doubles.
+constexpr int kPairsInRange = 8;
 
 /// The trapezoid rule on t = sin(angle) cosh(u) + i cos(angle) sinh(u), for u >= 0.
 struct Rule {
@@ -77,6 +79,15 @@ struct Rational {
     sheet ^= before & ~product.im.bits();
   }
 
+  /// Appends two factors at once. If they turn by more than half a turn, they have crossed.
+  ELLIPSA_INLINE void append(const Rational& pair) {
+    const Bits before = product.im.bits();
+    numerator = mul_add(numerator, pair.product, pair.numerator * product);
+    product = product * pair.product;
+    const Bits after = ~product.im.bits();
+    sheet ^= (before & after) | (pair.sheet & (before | after));
+  }
+
   /// Divides by a power of two, and returns its exponent.
   ELLIPSA_INLINE Lanes normalize() {
     const Lanes size = max(abs(product.re), abs(product.im));
@@ -86,14 +97,13 @@ struct Rational {
     return exponent_of(size);
   }
 
-  /// product^(-1/2) on the right sheet, given 1/|product|.
-  ELLIPSA_INLINE Complex inverse_root(Lanes inverse_size) const {
-    const Lanes large = mul_add(abs(product.re), inverse_size, 1.0);
-    const Lanes small = product.im * inverse_size;
-    const Lanes scale = flip_sign(inverse_size * rsqrt((large + large) * inverse_size), sheet);
+  /// The direction of product^(-1/2) on the right sheet, given large = |product| + |Re product|.
+  /// Its squared length is 2 large |product|.
+  ELLIPSA_INLINE Complex inverse_root(Lanes large) const {
     const Mask right = product.re >= 0.0;
-    return {scale * select(right, large, abs(small)),
-            -scale * select(right, small, copysign(large, small))};
+    const Lanes re = select(right, large, abs(product.im));
+    const Lanes im = select(right, product.im, copysign(large, product.im));
+    return {flip_sign(re, sheet), flip_sign(im, ~sheet)};
   }
 };
 
@@ -135,7 +145,8 @@ void Hyperbola::load(const Crossing& crossing) {
     const auto& [A, lam, df] = crossing.poles[i];
     const Mask repeated = df <= kMostRepeats && (df + 0x1p52) - 0x1p52 == df;
     const Lanes a = A * size_;
-    scaled_[i] = {a, lam * a * a, df, select(A > 0.0, select(repeated, df, -1.0), 0.0)};
+    scaled_[i] = {max(a, kLeastCoefficient), lam * a * a, df,
+                  select(A > 0.0, select(repeated, df, -1.0), 0.0)};
     linear -= select(repeated, 0.5 * df * A, 0.0);
   }
   linear_ = linear * size_;
@@ -143,49 +154,66 @@ void Hyperbola::load(const Crossing& crossing) {
 }
 
 void Hyperbola::gather(int lane) {
-  const std::size_t room = scaled_.size() * static_cast<int>(kMostRepeats);
-  if (roots_.size() < room) roots_.resize(room);
-  Factor* root = roots_.data();
+  const std::size_t room = scaled_.size() * static_cast<int>(kMostRepeats) / 2 + 1;
+  if (pairs_.size() < room) pairs_.resize(room);
+  Pair* pair = pairs_.data();
+  Factor held{};  // waits for a partner while its m is not zero
   powers_.clear();
   for (const Scaled& pole : scaled_) {
-    const double repeats = pole.repeats[lane];
-    if (repeats > 0) {
-      *root++ = {pole.a[lane], pole.c[lane], 0.5};
-      for (int k = static_cast<int>(repeats); k > 1; --k) *root++ = {pole.a[lane], 0, 0.5};
-    } else if (repeats < 0) {
-      powers_.push_back({pole.a[lane], pole.c[lane], 0.5 * pole.df[lane]});
+    const double a = pole.a[lane];
+    double c = pole.c[lane];
+    const int repeats = static_cast<int>(pole.repeats[lane]);
+    if (repeats < 0) powers_.push_back({a, c, 0.5 * pole.df[lane]});
+    for (int k = 0; k < repeats; ++k, c = 0) {
+      if (held.m == 0) {
+        held = {a, c, 0.5};
+      } else {
+        *pair++ = {-(a + held.a), a * held.a, c + held.c, -(c * held.a + held.c * a)};
+        held.m = 0;
+      }
     }
   }
-  root_count_ = static_cast<int>(root - roots_.data());
+  if (pair == pairs_.data()) {
+    *pair++ = held.m == 0 ? Pair{-kLeastCoefficient, 0, 0, 0} : Pair{-held.a, 0, held.c, 0};
+    held.m = 0;
+  }
+  pair_count_ = static_cast<int>(pair - pairs_.data());
+  single_ = held;
 }
 
-// Each loop over j is one stage for the whole block, so that its chains of latency overlap.
-ELLIPSA_INLINE void Hyperbola::sample(const Nodes& nodes, int lane, Samples& samples) const {
-  std::array<Complex, kBlock> t, exponent;
-  std::array<Rational, kBlock> rational;
-  const Factor head = root_count_ > 0 ? roots_[0] : Factor{};
-  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
-    t[j] = {nodes.t[j].re - shift_[lane], nodes.t[j].im};
-    rational[j] = {one_minus(head.a, t[j]), {head.c, 0.0}, Bits{}};
-    exponent[j] = {0.0, 0.0};
+// Each `each` is one stage for the whole block, so that its chains of latency overlap.
+ELLIPSA_INLINE Samples Hyperbola::sample(const Nodes& nodes, int lane) const {
+  const auto t =
+      each<kBlock>([&](int j) { return Complex{nodes.t[j].re - shift_[lane], nodes.t[j].im}; });
+  const auto evaluate = [&](const Pair& pair, int j) {
+    const Lanes slope = mul_add(pair.p2, t[j].re, pair.p1), rise = pair.p2 * t[j].im;
+    const Complex product = {mul_add(-rise, t[j].im, mul_add(slope, t[j].re, 1.0)),
+                             t[j].im * mul_add(pair.p2, t[j].re, slope)};
+    const Complex numerator = {mul_add(pair.n1, t[j].re, pair.n0), pair.n1 * t[j].im};
+    return Rational{product, numerator, ~product.im.bits()};
+  };
+  auto rational = each<kBlock>([&](int j) { return evaluate(pairs_[0], j); });
+  auto halvings = each<kBlock>([](int /*j*/) { return Lanes(0.0); });
+  for (int i = 1; i < pair_count_; ++i) {
+    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) rational[j].append(evaluate(pairs_[i], j));
+    if (i % kPairsInRange != 0) continue;
+    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) halvings[j] += rational[j].normalize();
   }
-  for (int i = 1; i < root_count_;) {
-    for (const int end = std::min(root_count_, i + kFactorsInRange); i < end; ++i) {
-      const Lanes a = roots_[i].a, c = roots_[i].c;
-      ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) rational[j].append(one_minus(a, t[j]), c);
+  if (single_.m != 0) {
+    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+      rational[j].append(one_minus(single_.a, t[j]), single_.c);
     }
-    if (i <= kFactorsInRange) break;
-    ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) exponent[j].re += rational[j].normalize();
   }
 
-  std::array<Complex, kBlock> amplitude;
-  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
-    const Lanes inverse_size = rsqrt(squared_modulus(rational[j].product));
-    const Complex sum = square(inverse_size) * (rational[j].numerator * conj(rational[j].product));
-    exponent[j] = mul_add(mul_add(sum, t[j], {linear_[lane], 0.0}), t[j],
-                          {exponent[j].re * (-kLn2 / 2), 0.0});
-    amplitude[j] = rational[j].inverse_root(inverse_size) * nodes.d[j];
-  }
+  const auto size2 = each<kBlock>([&](int j) { return squared_modulus(rational[j].product); });
+  const auto inverse2 = each<kBlock>([&](int j) { return 1.0 / size2[j]; });
+  const auto sum =
+      each<kBlock>([&](int j) { return rational[j].numerator * conj(rational[j].product) * t[j]; });
+  const auto size = each<kBlock>([&](int j) { return sqrt(size2[j]); });
+  auto exponent = each<kBlock>([&](int j) {
+    const Complex slope = {mul_add(inverse2[j], sum[j].re, linear_[lane]), inverse2[j] * sum[j].im};
+    return mul_add(slope, t[j], {halvings[j] * (-kLn2 / 2), 0.0});
+  });
   for (const auto& [a, c, m] : powers_) {
     ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
       const Complex z = a * t[j];
@@ -194,29 +222,36 @@ ELLIPSA_INLINE void Hyperbola::sample(const Nodes& nodes, int lane, Samples& sam
       if (c != 0) exponent[j] = mul_add(c * t[j], t[j] * inverse(one_minus(a, t[j])), exponent[j]);
     }
   }
-  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
-    // The floor keeps spent nodes clear of slow subnormal numbers. A NaN passes through both.
-    const Lanes size = exp_in_range(min(600.0, max(-400.0, exponent[j].re)));
-    const SinCos turn = sincos(min(1e15, max(-1e15, exponent[j].im)));
-    samples.t[j] = t[j];
-    samples.f[j] = (size * amplitude[j]) * Complex{turn.cos, turn.sin};
-    samples.g[j] = samples.f[j] * inverse(one_minus(a0_[lane], t[j]));
-  }
+  // Roots and quotients start a stage before they are needed, and overlap with the polynomials.
+  const auto large = each<kBlock>([&](int j) { return size[j] + abs(rational[j].product.re); });
+  const auto length = each<kBlock>([&](int j) { return sqrt((large[j] + large[j]) * size2[j]); });
+  const auto root =
+      each<kBlock>([&](int j) { return rational[j].inverse_root(large[j]) * nodes.d[j]; });
+  // The floor keeps spent nodes clear of slow subnormal numbers.
+  const auto growth =
+      exp_in_range(each<kBlock>([&](int j) { return max(exponent[j].re, -400.0); }));
+  const auto scale = each<kBlock>([&](int j) { return growth[j] / length[j]; });
+  const auto pole = each<kBlock>([&](int j) { return one_minus(a0_[lane], t[j]); });
+  const auto damping = each<kBlock>([&](int j) { return 1.0 / squared_modulus(pole[j]); });
+  const auto turn = sincos(each<kBlock>([&](int j) { return exponent[j].im; }));
+  const auto f =
+      each<kBlock>([&](int j) { return scale[j] * (root[j] * Complex{turn.cos[j], turn.sin[j]}); });
+  return {t, f, each<kBlock>([&](int j) { return damping[j] * (f[j] * conj(pole[j])); })};
 }
 
 /// Adds the blocks source(0), source(1), ... until the samples are negligible, if they ever are.
-template <class Source>
-bool Hyperbola::add_pass(int lane, Demand demand, const Source& source, int most_blocks,
-                         Sampler* sampler, Sums& sums) const {
+template <bool Sampled, class Source>
+[[gnu::flatten]] bool Hyperbola::add_pass(int lane, Demand demand, const Source& source,
+                                          int most_blocks, Sampler* sampler, Sums& sums) const {
   for (int block = 0; block < most_blocks; ++block) {
-    Samples samples;
-    sample(source(block), lane, samples);
-    if (sampler != nullptr) sampler->take(samples);
+    Samples samples = sample(source(block), lane);
+    if constexpr (Sampled) sampler->take(samples);
     ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
       sums.f += samples.f[j].re;
       sums.g += samples.g[j].re;
       sums.size += abs(samples.f[j].re);
     }
+    if ((block + 1) * kNodesInBlock < kFewestNodes) continue;
     const auto last = [](const Complex& z) { return (abs(z.re) + abs(z.im))[kWidth - 1]; };
     const double total = sums.scale(demand);
     if (demand == Demand::kMoments
@@ -242,7 +277,8 @@ Integrals Hyperbola::integrate(int lane, Demand demand, Sampler* sampler) {
       return computed = rule.nodes(block, step / 2, step);
     };
     const int most_blocks = kTabulatedBlocks << std::max(0, halvings - 1);
-    ended = add_pass(lane, demand, source, most_blocks, sampler, sums);
+    ended = sampler == nullptr ? add_pass<false>(lane, demand, source, most_blocks, sampler, sums)
+                               : add_pass<true>(lane, demand, source, most_blocks, sampler, sums);
     if (halvings == 0) {
       f = sum_lanes(sums.f);
       g = sum_lanes(sums.g);

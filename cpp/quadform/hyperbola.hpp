@@ -28,7 +28,7 @@ struct Crossing {
 };
 
 /// The registers of nodes that are evaluated together, which hides the latency of each.
-inline constexpr int kBlock = 4;
+inline constexpr int kBlock = kWidth == 8 ? 4 : 2;
 inline constexpr int kNodesInBlock = kBlock * kWidth;
 
 /// Nodes t and weights d (the path's derivative over i) of a hyperbola of unit size.
@@ -86,19 +86,26 @@ class Hyperbola {
   struct Factor {
     double a, c, m;
   };
+  /// Two factors with m = 1/2: their product is 1 + p1 t + p2 t^2, and the sum of their c/(1 - z)
+  /// is n0 + n1 t over that.
+  struct Pair {
+    double p1, p2, n0, n1;
+  };
   struct Sums;
 
   void gather(int lane);
-  void sample(const Nodes& nodes, int lane, Samples& samples) const;
-  template <class Source>
+  Samples sample(const Nodes& nodes, int lane) const;
+  template <bool Sampled, class Source>
   bool add_pass(int lane, Demand demand, const Source& source, int most_blocks, Sampler* sampler,
                 Sums& sums) const;
 
   Lanes size_, shift_, angle_, a0_, linear_;
   std::vector<Scaled> scaled_;
-  std::vector<Factor> roots_;   // (1 - z)^(-1/2) each: multiplied out, under one square root
-  std::vector<Factor> powers_;  // any other exponent: by logarithms
-  int root_count_ = 0;
+  // Factors (1 - z)^(-1/2) are multiplied out under one square root. Others need a logarithm each.
+  std::vector<Pair> pairs_;
+  int pair_count_ = 0;
+  Factor single_{};
+  std::vector<Factor> powers_;
 };
 
 }  // namespace ellipsa

@@ -69,7 +69,8 @@ Tail Contour::peel(double x, Terms terms, int lane) {
   for (const auto& [w, df, nc] : terms) {
     if (w[lane] > 0) left.push_back({w[lane], df[lane], nc[lane]});
   }
-  std::ranges::stable_sort(left, {}, [](const Term& t) { return std::pair(t.w[0], t.df[0]); });
+  // Not stable_sort, whose buffer in libstdc++ ignores the alignment of lanes.
+  std::ranges::sort(left, {}, [](const Term& t) { return std::pair(t.w[0], t.df[0]); });
 
   const Mask first = only_lane(0);
   const Tail failure = {false, kNaN, kNaN, false};

@@ -46,9 +46,9 @@ ELLIPSA_INLINE Complex log_excess(Complex z) { return log_one_minus(z) + z; }
 
 /// exp(z) - 1.
 inline Complex expm1(Complex z) {
-  const SinCos half = sincos(0.5 * z.im);
-  const Lanes grown = expm1(z.re), twice_sine = 2.0 * (grown + 1.0) * half.sin;
-  return {grown - twice_sine * half.sin, twice_sine * half.cos};
+  const auto [sine, cosine] = sincos(Block<1>{0.5 * z.im});
+  const Lanes grown = expm1(z.re), twice_sine = 2.0 * (grown + 1.0) * sine[0];
+  return {grown - twice_sine * sine[0], twice_sine * cosine[0]};
 }
 
 /// log_excess with a relative error of at most a few hundred 2^-53, however small z is.

@@ -1,7 +1,7 @@
 // exp, log, sine, cosine and arctangent on lanes, and sums and products with their rounding errors.
 //
 // Each function reduces its argument and sums a Taylor series, whose coefficients the compiler
-// computes. The series are cut where the next term is below 2^-53 of the result.
+// computes. The series are cut, or economized, where the rest is about 2^-53 of the result.
 #pragma once
 
 #include <array>
@@ -13,6 +13,18 @@ namespace ellipsa {
 
 inline constexpr double kPi = std::numbers::pi;
 inline constexpr double kLn2 = std::numbers::ln2;
+
+/// Independent registers that go through each step together, which hides its latency.
+template <std::size_t B>
+using Block = std::array<Lanes, B>;
+
+/// The array of make(0), ..., make(B - 1).
+template <std::size_t B, class Make>
+ELLIPSA_INLINE auto each(const Make& make) {
+  std::array<decltype(make(0)), B> result;
+  ELLIPSA_UNROLL for (std::size_t j = 0; j < B; ++j) result[j] = make(static_cast<int>(j));
+  return result;
+}
 
 namespace detail {
 
@@ -34,6 +46,34 @@ constexpr std::array<double, N> inverse_factorials(int first, int step) {
   return c;
 }
 
+/// Shortens a series to N coefficients on [low, high], by subtracting Chebyshev polynomials.
+template <std::size_t N, std::size_t Long>
+constexpr std::array<double, N> economize(const std::array<double, Long>& series, double low,
+                                          double high) {
+  using Polynomial = std::array<long double, Long>;
+  const long double slope = 2 / (static_cast<long double>(high) - low), offset = -1 - slope * low;
+  std::array<Polynomial, Long> T{};
+  T[0][0] = 1;
+  for (std::size_t k = 1; k < Long; ++k) {
+    for (std::size_t i = 0; i <= k; ++i) {
+      const long double moved = offset * T[k - 1][i] + (i > 0 ? slope * T[k - 1][i - 1] : 0);
+      T[k][i] = k == 1 ? moved : 2 * moved - T[k - 2][i];
+    }
+  }
+  Polynomial c{};
+  std::copy(series.begin(), series.end(), c.begin());
+  for (std::size_t k = Long - 1; k >= N; --k) {
+    const long double multiple = c[k] / T[k][k];
+    for (std::size_t i = 0; i <= k; ++i) c[i] -= multiple * T[k][i];
+  }
+  std::array<double, N> result{};
+  for (std::size_t i = 0; i < N; ++i) result[i] = static_cast<double>(c[i]);
+  return result;
+}
+
+/// (exp(r) - 1)/r for |r| <= log(2)/2.
+inline constexpr auto kExpSeries = economize<11>(inverse_factorials<15>(1, 1), -0.3466, 0.3466);
+
 /// 1/3, 1/5, 1/7, ...: atanh(s) = s + s^3 (1/3 + s^2/5 + ...).
 template <std::size_t N>
 inline constexpr auto kInverseOdds = [] {
@@ -43,15 +83,20 @@ inline constexpr auto kInverseOdds = [] {
 }();
 
 /// c[0] + c[1] x + ..., as two Horner chains in x^2, which halves the latency.
+template <std::size_t B, std::size_t N>
+ELLIPSA_INLINE Block<B> polynomial(const Block<B>& x, const std::array<double, N>& c) {
+  const auto x2 = each<B>([&](int j) { return x[j] * x[j]; });
+  std::array<Block<B>, 2> chain;
+  chain[(N - 1) % 2].fill(c[N - 1]);
+  chain[N % 2].fill(c[N - 2]);
+  ELLIPSA_UNROLL for (int i = static_cast<int>(N) - 3; i >= 0; --i) {
+    chain[i % 2] = each<B>([&](int j) { return mul_add(chain[i % 2][j], x2[j], c[i]); });
+  }
+  return each<B>([&](int j) { return mul_add(chain[1][j], x[j], chain[0][j]); });
+}
 template <std::size_t N>
 ELLIPSA_INLINE Lanes polynomial(Lanes x, const std::array<double, N>& c) {
-  const Lanes x2 = x * x;
-  std::array<Lanes, 2> chain;
-  chain[(N - 1) % 2] = c[N - 1];
-  chain[N % 2] = c[N - 2];
-#pragma GCC unroll 16
-  for (int i = static_cast<int>(N) - 3; i >= 0; --i) chain[i % 2] = mul_add(chain[i % 2], x2, c[i]);
-  return mul_add(chain[1], x, chain[0]);
+  return polynomial(Block<1>{x}, c)[0];
 }
 
 /// 2^k, given k + kRounder, for -1022 <= k <= 1023.
@@ -59,11 +104,9 @@ ELLIPSA_INLINE Lanes two_to(Lanes rounded) {
   return Lanes::from_bits((rounded.bits() + 1023) << 52);
 }
 
-/// exp(x - k log 2), where that argument is at most log(2)/2 in size.
-ELLIPSA_INLINE Lanes exp_reduced(Lanes x, Lanes k) {
-  static constexpr auto kSeries = inverse_factorials<13>(1, 1);
-  const Lanes r = mul_add(k, -kLn2Tail, mul_add(k, -kLn2Head, x));
-  return mul_add(polynomial(r, kSeries), r, 1.0);
+/// x - k log 2.
+ELLIPSA_INLINE Lanes reduce_by_ln2(Lanes x, Lanes k) {
+  return mul_add(k, -kLn2Tail, mul_add(k, -kLn2Head, x));
 }
 
 }  // namespace detail
@@ -84,23 +127,30 @@ ELLIPSA_INLINE Lanes times_two_to(Lanes x, Lanes k) {
 ELLIPSA_INLINE double times_two_to(double x, double k) { return times_two_to(Lanes(x), k)[0]; }
 
 /// exp(x) for |x| <= 700.
-ELLIPSA_INLINE Lanes exp_in_range(Lanes x) {
-  const Lanes rounded = mul_add(x, 1 / kLn2, detail::kRounder);
-  return detail::exp_reduced(x, rounded - detail::kRounder) * detail::two_to(rounded);
+template <std::size_t B>
+ELLIPSA_INLINE Block<B> exp_in_range(const Block<B>& x) {
+  const auto rounded = each<B>([&](int j) { return mul_add(x[j], 1 / kLn2, detail::kRounder); });
+  const auto r =
+      each<B>([&](int j) { return detail::reduce_by_ln2(x[j], rounded[j] - detail::kRounder); });
+  const auto series = detail::polynomial(r, detail::kExpSeries);
+  return each<B>([&](int j) {
+    return Lanes::from_bits(mul_add(series[j], r[j], 1.0).bits() + (rounded[j].bits() << 52));
+  });
 }
+ELLIPSA_INLINE Lanes exp_in_range(Lanes x) { return exp_in_range(Block<1>{x})[0]; }
 
 using std::exp;
 inline Lanes exp(Lanes x) {
   x = min(750.0, max(-750.0, x));  // in this order NaN survives
   const Lanes k = mul_add(x, 1 / kLn2, detail::kRounder) - detail::kRounder;
-  return times_two_to(detail::exp_reduced(x, k), k);
+  const Lanes r = detail::reduce_by_ln2(x, k);
+  return times_two_to(mul_add(detail::polynomial(r, detail::kExpSeries), r, 1.0), k);
 }
 
 /// exp(x) - 1.
 using std::expm1;
 inline Lanes expm1(Lanes x) {
-  static constexpr auto kSeries = detail::inverse_factorials<13>(1, 1);
-  return select(abs(x) < kLn2 / 2, x * detail::polynomial(x, kSeries), exp(x) - 1.0);
+  return select(abs(x) < kLn2 / 2, x * detail::polynomial(x, detail::kExpSeries), exp(x) - 1.0);
 }
 
 struct Logarithm {
@@ -138,21 +188,27 @@ inline Lanes log1p(Lanes x) {
   return select(x > -1.0, log_near_one(1.0 + x, x).value, select(x == -1.0, -kInf, kNaN));
 }
 
+template <std::size_t B>
 struct SinCos {
-  Lanes sin, cos;
+  Block<B> sin, cos;
 };
 
 /// Sine and cosine with an absolute error of a few 2^-53 max(1, |x|), for |x| <= 1e15.
-ELLIPSA_INLINE SinCos sincos(Lanes x) {
-  static constexpr auto kSine = detail::inverse_factorials<11>(1, 2);
-  static constexpr auto kCosine = detail::inverse_factorials<11>(0, 2);
-  const Lanes rounded = mul_add(x, 1 / kPi, detail::kRounder);
-  const Lanes k = rounded - detail::kRounder;
-  const Lanes r = mul_add(k, -detail::kPiTail, mul_add(k, -detail::kPiHead, x));
-  const Lanes minus_r2 = -r * r;
-  const Bits odd = rounded.bits() << 63;
-  return {flip_sign(r, odd) * detail::polynomial(minus_r2, kSine),
-          flip_sign(detail::polynomial(minus_r2, kCosine), odd)};
+template <std::size_t B>
+ELLIPSA_INLINE SinCos<B> sincos(const Block<B>& x) {
+  using detail::economize, detail::inverse_factorials;
+  static constexpr auto kSine = economize<8>(inverse_factorials<13>(1, 2), -kPi * kPi / 4, 0);
+  static constexpr auto kCosine = economize<9>(inverse_factorials<13>(0, 2), -kPi * kPi / 4, 0);
+  const auto rounded = each<B>([&](int j) { return mul_add(x[j], 1 / kPi, detail::kRounder); });
+  const auto r = each<B>([&](int j) {
+    const Lanes k = rounded[j] - detail::kRounder;
+    return mul_add(k, -detail::kPiTail, mul_add(k, -detail::kPiHead, x[j]));
+  });
+  const auto minus_r2 = each<B>([&](int j) { return -r[j] * r[j]; });
+  const auto sine = detail::polynomial(minus_r2, kSine);
+  const auto cosine = detail::polynomial(minus_r2, kCosine);
+  return {each<B>([&](int j) { return flip_sign(r[j] * sine[j], rounded[j].bits() << 63); }),
+          each<B>([&](int j) { return flip_sign(cosine[j], rounded[j].bits() << 63); })};
 }
 
 /// The angle of (x, y), in [0, pi], for y >= 0 and (x, y) finite and not the origin.
