@@ -24,3 +24,11 @@ def __getattr__(name: str) -> _ModuleType:
     if name in ("plot", "reference"):  # loaded on first use
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+from . import _extended, _thick, _truncated, integrity  # noqa: E402
+from ._extended import *  # noqa: E402, F403
+from ._thick import *  # noqa: E402, F403
+from ._truncated import *  # noqa: E402, F403
+
+__all__ += ["integrity", *_truncated.__all__, *_thick.__all__, *_extended.__all__]

@@ -20,7 +20,7 @@ def compact(array: NDArray[Any], axes: int | None = None) -> NDArray[Any]:
     return array[(*(slice(None) if stride else slice(1) for stride in strides), ...)]
 
 
-def _unmask(value: Any, name: str, masked_type: type) -> Any:
+def _unmask(value: Any, name: str, masked_type: Any) -> Any:
     """Replace masked entries by NaN, also within lists, where NumPy would drop the masks."""
     if isinstance(value, masked_type):
         data = _real_array(np.ma.getdata(value), name)
@@ -111,3 +111,10 @@ def broadcast_batches(**shapes: Shape) -> Shape:
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise ValueError(f"the batch shapes do not broadcast: {listed}") from None
+
+
+def expect(value: object, name: str, *kinds: type) -> None:
+    """Refuse a value that is of none of the given types."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be of type {wanted}, not {type(value).__name__}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,12 +81,6 @@ class Ellipsoid(Value):
         shape, factor = _factor_shape(shape_matrix)
         check_fit(owned, "center", factor, "shape_matrix")
         self._store_checked(_center=owned, _factor=factor, _shape=shape)
-
-    @classmethod
-    def _checked(cls, **parts: Any) -> Ellipsoid:
-        value = object.__new__(cls)
-        value._store_checked(**parts)
-        return value
 
     @classmethod
     def ball(cls, center: ArrayLike, radius: ArrayLike) -> Ellipsoid:
@@ -217,7 +211,7 @@ class Ellipsoid(Value):
         --------
         >>> mass = Ellipsoid.ball([0, 0], 1).gaussian_mass([30, 0], [[1, 0.5], [0.5, 2]])
         >>> print(f"{mass:.3e}")
-        0
+        7.919e-212
         """
         options = bool(outside), bool(log), choice(method, "method", ("contour", "laguerre"))
         return _gaussian_mass(self._center, self._factor, mean, cov, options=options)[0][()]

@@ -1,7 +1,7 @@
 """The one way from Python into a kernel."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,16 +23,24 @@ class Kernel:
     def __init__(self, name: str, names: Mapping[str, str] | None = None) -> None:
         compiled = core.Kernel(name, convert, default_workers, dict(names or {}))
         self._call = compiled.call
+        self._layout = compiled.layout
         self._signature = compiled.signature
 
     def __call__(
-        self, *arguments: Any, options: tuple[float, ...] = ()
+        self,
+        *arguments: Any,
+        options: tuple[float, ...] = (),
+        progress: Callable[[int], object] | None = None,
     ) -> tuple[NDArray[Any], ...]:
         """Return one new array for each output, with the broadcast batch shape in front."""
-        results, failure = self._call(arguments, options, *settings.get())
+        results, failure = self._call(arguments, options, *settings.get(), progress)
         if failure is not None:
             raise self._explain(arguments, *failure)
         return results
+
+    def layout(self, *arguments: Any) -> tuple[Shape, dict[str, int]]:
+        """Check the shapes, and return the batch shape and the length of each core axis."""
+        return self._layout(arguments)
 
     def _explain(
         self, arguments: tuple[Any, ...], cause: str, position: int, item: int, batch: Shape
@@ -45,4 +53,4 @@ class Kernel:
         own_batch = array.shape[: max(0, array.ndim - len(re.findall("[A-Za-z]", axes)))]
         trailing = index[len(index) - len(own_batch) :]
         own = tuple(i if length > 1 else 0 for i, length in zip(trailing, own_batch, strict=True))
-        return argument_error(cause, name, own, array[(*own, ...)])
+        return argument_error(cause, name, own, np.asarray(array[own]))

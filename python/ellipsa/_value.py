@@ -7,7 +7,7 @@ import numpy as np
 
 from ._convert import compact
 from ._options import settings
-from ._types import Array, Shape
+from ._types import Shape
 
 V = TypeVar("V", bound="Value")
 
@@ -21,8 +21,9 @@ class Value:
     """An immutable batch of items.
 
     A subclass lists its arrays in `_fields`, each with the number of its core axes. A field may be
-    None. Each is stored read-only, broadcast to the batch shape by strides. `_settings` names the
-    plain attributes that the whole batch shares, and `_shown` the properties that `repr` prints.
+    None, or another value, whose last batch axes then count as the core. Each is stored read-only,
+    broadcast to the batch shape by strides. `_settings` names the plain attributes that the whole
+    batch shares, and `_shown` the properties that `repr` prints.
     """
 
     _fields: ClassVar[Mapping[str, int]]
@@ -40,29 +41,18 @@ class Value:
         """Take over arrays that no caller can write to. Their batch shapes must broadcast."""
         state = self.__dict__
         state.update(dict.fromkeys(self._fields), **parts)
-        batches = {name: part.shape[: part.ndim - core] for name, part, core in self._arrays()}
-        distinct = set(batches.values())
+        shapes = {name: (_shape_of(part), core) for name, part, core in self._parts()}
+        distinct = {shape[: len(shape) - core] for shape, core in shapes.values()}
         batch = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
-        for name, own in batches.items():
-            part = np.asarray(state[name])
-            part.setflags(write=False)
-            if own != batch:
-                part = np.broadcast_to(part, batch + part.shape[len(own) :])
-            state[name] = part
+        for name, (shape, core) in shapes.items():
+            state[name] = _frozen(state[name], batch + shape[len(shape) - core :])
         state["_batch_shape"] = batch
 
     def _store_checked(self, **parts: Any) -> None:
         """Store the results of separate kernels: an item that failed in one fails in all."""
         self._store(**parts)
-        if not settings.get().keep_going:
-            return
-        failed = np.zeros(self._batch_shape, bool)
-        for _, part, core in self._arrays():
-            failed |= np.isnan(compact(part)).any(axis=tuple(range(-core, 0)))
-        if failed.any():
-            for name, part, core in self._arrays():
-                parts[name] = np.where(failed[(..., *[None] * core)], np.nan, part)
-            self._store(**parts)
+        if settings.get().keep_going and (failed := self._failed()).any():
+            self._store(**self._blanked(failed))
 
     @classmethod
     def _of(cls: type[V], **parts: Any) -> V:
@@ -70,7 +60,37 @@ class Value:
         value._store(**parts)
         return value
 
-    def _arrays(self) -> Iterator[tuple[str, Array, int]]:
+    @classmethod
+    def _checked(cls: type[V], **parts: Any) -> V:
+        value = object.__new__(cls)
+        value._store_checked(**parts)
+        return value
+
+    def _failed(self) -> Any:
+        failed = np.zeros(self._batch_shape, bool)
+        for _, part, core in self._parts():
+            entries = part._failed() if isinstance(part, Value) else np.isnan(compact(part))
+            failed |= entries.any(axis=tuple(range(-core, 0)))
+        return failed
+
+    def _blanked(self, failed: Any) -> dict[str, Any]:
+        parts = self._shared()
+        for name, part, core in self._parts():
+            where = np.asarray(failed)[(..., *[None] * core)]
+            if isinstance(part, Value):
+                parts[name] = part._of(**part._blanked(where))
+            else:
+                parts[name] = part & ~where if part.dtype == bool else np.where(where, np.nan, part)
+        return parts
+
+    def _broadcast(self: V, batch: Shape) -> V:
+        parts = {
+            name: _frozen(part, batch + _shape_of(part)[len(self._batch_shape) :])
+            for name, part, _ in self._parts()
+        }
+        return self._of(**parts, **self._shared())
+
+    def _parts(self) -> Iterator[tuple[str, Any, int]]:
         for name, core in self._fields.items():
             if (part := self.__dict__[name]) is not None:
                 yield name, part, core
@@ -105,7 +125,7 @@ class Value:
         np.broadcast_to(False, self._batch_shape)[index]  # raises in terms of the batch alone
         if not any(entry is Ellipsis for entry in index):
             index = (*index, ...)
-        parts = {name: part[index + (slice(None),) * core] for name, part, core in self._arrays()}
+        parts = {name: part[index + (slice(None),) * core] for name, part, core in self._parts()}
         return self._of(**parts, **self._shared())
 
     def __repr__(self) -> str:
@@ -119,15 +139,26 @@ class Value:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = type(self)
-        arrays = {name: compact(part, len(self._batch_shape)) for name, part, _ in self._arrays()}
-        ours = _TYPES.get(kind.__name__) is kind
-        return restore, (
-            FORMAT,
-            kind.__name__ if ours else kind,
-            self._batch_shape,
-            arrays,
-            self._shared(),
-        )
+        parts = {
+            name: part if isinstance(part, Value) else compact(part, len(self._batch_shape))
+            for name, part, _ in self._parts()
+        }
+        stored_kind = kind.__name__ if _TYPES.get(kind.__name__) is kind else kind
+        return restore, (FORMAT, stored_kind, self._batch_shape, parts, self._shared())
+
+
+def _shape_of(part: Any) -> Shape:
+    return part.batch_shape if isinstance(part, Value) else tuple(part.shape)
+
+
+def _frozen(part: Any, shape: Shape) -> Any:
+    if isinstance(part, Value):
+        return part if part.batch_shape == shape else part._broadcast(shape)
+    array = np.asarray(part)
+    array.setflags(write=False)
+    if isinstance(array.base, np.ndarray):
+        array.base.setflags(write=False)
+    return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
 def _text(part: object) -> str:
@@ -140,7 +171,7 @@ def restore(
     version: int,
     kind: str | type[Value],
     batch: Shape,
-    arrays: dict[str, Array],
+    parts: dict[str, Any],
     shared: dict[str, Any],
 ) -> Value:
     """Rebuild a pickled value. Stored pickles name this function, so it must not move."""
@@ -148,14 +179,7 @@ def restore(
         raise ValueError(
             f"this pickle has format {version}, but this ellipsa reads up to {FORMAT}: upgrade it"
         )
-    parts = {
-        # A copy, since out-of-band pickling lends the caller's buffers.
-        name: np.broadcast_to(_frozen(np.array(part)), batch + part.shape[len(batch) :])
-        for name, part in arrays.items()
-    }
+    for name, part in parts.items():
+        if not isinstance(part, Value):  # copied, since out-of-band pickling lends its buffers
+            parts[name] = _frozen(np.array(part), batch + part.shape[len(batch) :])
     return (_TYPES[kind] if isinstance(kind, str) else kind)._of(**parts, **shared)
-
-
-def _frozen(array: Array) -> Array:
-    array.setflags(write=False)
-    return array

@@ -223,7 +223,9 @@ def rvs(
         block = [part[..., first : first + step] for part in terms]
         if failed.any():
             block = [np.where(failed[..., None], 1.0, part) for part in block]
-        draws = generator.noncentral_chisquare(*block[1:], size=(*shape, block[0].shape[-1]))
+        draws = generator.noncentral_chisquare(
+            block[1], block[2], size=(*shape, block[0].shape[-1])
+        )
         with np.errstate(over="ignore"):
             total += np.sum(block[0] * draws, axis=-1)
     return total[()]

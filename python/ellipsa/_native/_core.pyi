@@ -16,6 +16,12 @@ class Kernel:
     ) -> None: ...
     @property
     def signature(self) -> str: ...
+    def layout(self, arguments: tuple[Any, ...]) -> tuple[tuple[int, ...], dict[str, int]]: ...
     def call(
-        self, arguments: tuple[Any, ...], options: tuple[float, ...], workers: int, keep_going: bool
+        self,
+        arguments: tuple[Any, ...],
+        options: tuple[float, ...],
+        workers: int,
+        keep_going: bool,
+        progress: Callable[[int], object] | None,
     ) -> tuple[tuple[NDArray[Any], ...], tuple[str, int, int, tuple[int, ...]] | None]: ...

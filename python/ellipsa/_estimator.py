@@ -1,0 +1,39 @@
+"""What the recursive estimators share. Their loop over time is in cpp/estimation/loop.hpp."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._convert import as_array
+from ._kernel import Kernel
+from ._types import Array
+
+#: The first two options of an estimator's kernel.
+PREDICT, UPDATE, BOTH = (True, False), (False, True), (True, True)
+
+
+def as_step(value: ArrayLike, name: str, core: int = 1) -> Array:
+    """Return the data of one step, which has `core` axes, as a series of length one."""
+    array = as_array(value, name)
+    if array.ndim < core:
+        raise ValueError(f"{name} must have at least {core} axes, but has shape {array.shape}")
+    return np.expand_dims(array, -1 - core)
+
+
+def run_kernel(
+    kernel: Kernel, *arguments: Any, options: tuple[float, ...], progress: bool
+) -> tuple[NDArray[Any], ...]:
+    """Call an estimator's kernel, whose steps lie along the axis T, behind an optional bar."""
+    if not progress:
+        return kernel(*arguments, options=options)
+    try:
+        from tqdm.auto import tqdm
+    except ImportError:
+        raise ImportError("progress=True needs tqdm: pip install 'ellipsa[progress]'") from None
+    batch, extents = kernel.layout(*arguments)
+    with tqdm(total=math.prod(batch) * extents["T"], unit="step", unit_scale=True) as bar:
+        results = kernel(*arguments, options=options, progress=lambda n: bar.update(n - bar.n))
+        bar.update(bar.total - bar.n)
+    return results

@@ -1,0 +1,20 @@
+"""Pictures, drawn with Matplotlib (the extra ``plot``).
+
+Each function takes ``ax=None`` and Matplotlib's keywords, projects onto ``dims=(0, 1)`` and returns
+the artists that it made.
+"""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError:
+    raise ImportError("ellipsa.plot needs Matplotlib: pip install 'ellipsa[plot]'") from None
+
+from ._ellipse import ellipse
+
+__all__ = [
+    "ellipse",
+]
+from ._extended import *  # noqa: F403
+from ._integrity import *  # noqa: F403
+from ._thick import *  # noqa: F403
+from ._truncated import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""Truncated."""
+
+__all__: list[str] = []

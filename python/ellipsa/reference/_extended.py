@@ -1,0 +1,3 @@
+"""Extended."""
+
+__all__: list[str] = []

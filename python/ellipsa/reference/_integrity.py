@@ -1,0 +1,3 @@
+"""Integrity."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Thick."""
+
+__all__: list[str] = []

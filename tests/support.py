@@ -1,0 +1,34 @@
+"""Random problems that several test files use."""
+
+import numpy as np
+
+# Unrolled, on lanes with a size known at run time, and one item at a time.
+DIMENSIONS = [1, 2, 3, 5, 14]
+
+
+def transposed(matrices):
+    return np.swapaxes(matrices, -1, -2)
+
+
+def rotations(rng, size, n):
+    return np.linalg.qr(rng.normal(size=(size, n, n)))[0]
+
+
+def covariances(rng, size, n, rank=None):
+    """Well conditioned, unless a rank is given."""
+    root = rng.normal(size=(size, n, n if rank is None else rank))
+    return root @ transposed(root) / n + (0.1 * np.eye(n) if rank is None else 0)
+
+
+def directions(rng, *shape):
+    vectors = rng.normal(size=shape)
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def apply(matrices, vectors):
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def quadratic_form(shapes, offsets):
+    """Offset' shape^-1 offset."""
+    return np.sum(offsets * apply(np.linalg.inv(shapes), offsets), axis=-1)

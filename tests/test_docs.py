@@ -1,0 +1,56 @@
+"""Every docstring, page and example runs."""
+
+import doctest
+import pkgutil
+import re
+import runpy
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import ellipsa
+
+ROOT = Path(__file__).parent.parent
+MODULES = [
+    found.name
+    for found in pkgutil.walk_packages(ellipsa.__path__, "ellipsa.")
+    if "_native" not in found.name
+]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = sorted(ROOT.glob("examples/[!_]*.py"))
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstrings(name):
+    names = {"np": np, **{public: getattr(ellipsa, public) for public in ellipsa.__all__}}
+    assert doctest.testmod(import_module(name), extraglobs=names).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page):
+    text = page.read_text()
+    session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
+    test = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
+    for target in re.findall(r"\w\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
+def test_examples(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
+    assert all(picture.stat().st_size > 1000 for picture in tmp_path.glob("*.png"))
