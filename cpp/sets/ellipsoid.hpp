@@ -41,7 +41,8 @@ template <class D, class C>
   Matrix<D, C> X = scale_rows(unit, B);
   Truth<D> in_range = true;
   for (int i = 0; i < n; ++i) {
-    in_range = in_range && (unit[i] > 0.0 || max_abs(B.row(i), B.cols()) <= 2 * kEps * origin[i]);
+    in_range =
+        in_range && (unit[i] > 0.0 || max_abs(B.row(i), B.cols()) <= noise_level(n) * origin[i]);
   }
   // The range of F is uncertain by rounding over its thinnest axis, and B by that of its origin.
   const T size = max_abs(X), offset = max_abs(scale_rows(unit, origin));
@@ -82,6 +83,13 @@ template <class D>
 Truth<D> contains(const Ellipsoid<D>& E, const Vector<D>& point) {
   const auto [u, in_range] = whiten_point(E, point);
   return in_range && dot(u, u) <= 1 + kBoundarySlack;
+}
+
+/// The greatest direction' x over the ellipsoid.
+template <class D>
+Real<D> support(const Ellipsoid<D>& E, const Vector<D>& direction) {
+  // Not from the shape matrix, whose quadratic form can round below zero across a flat ellipsoid.
+  return dot(E.center, direction) + norm(transposed_times(E.factor, direction));
 }
 
 /// mantissa 2^exponent: a product of many factors that may leave the range of doubles on its way.

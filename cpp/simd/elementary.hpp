@@ -138,6 +138,7 @@ ELLIPSA_INLINE Block<B> exp_in_range(const Block<B>& x) {
   });
 }
 ELLIPSA_INLINE Lanes exp_in_range(Lanes x) { return exp_in_range(Block<1>{x})[0]; }
+inline double exp_in_range(double x) { return std::exp(x); }
 
 using std::exp;
 inline Lanes exp(Lanes x) {

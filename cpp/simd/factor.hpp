@@ -51,24 +51,30 @@ Truth<D> clearly_regular(const Matrix<D>& L, const Vector<D>& scales, double flo
   return regular || dot(inverse, inverse) * square(floor) < 1.0;
 }
 
-/// The lower triangular L with L L' = A A', by modified Gram-Schmidt on the rows of A.
+/// Replaces the rows of A by orthonormal ones, by modified Gram-Schmidt, and returns the lower
+/// triangular L that gives the old rows from the new. A row of zeros stays one.
 template <class R, class C>
-Matrix<R> triangularize(const Matrix<R, C>& A) {
+Matrix<R> orthonormalize_rows(Matrix<R, C>& A) {
   using T = Real<R>;
   const C m = A.cols();
-  Matrix<R, C> rest = A;
   Matrix<R> L(A.rows(), A.rows(), 0.0);
   for (int j = 0; j < A.rows(); ++j) {
-    T* direction = rest.row(j);
+    T* direction = A.row(j);
     L(j, j) = norm(direction, m);
     const T inverse = select(L(j, j) >= kTiny, 1.0 / L(j, j), 0.0);
     for (int k = 0; k < m; ++k) direction[k] *= inverse;
     for (int i = j + 1; i < A.rows(); ++i) {
-      L(i, j) = dot(rest.row(i), direction, m);
-      add_multiple(rest.row(i), -L(i, j), direction, m);
+      L(i, j) = dot(A.row(i), direction, m);
+      add_multiple(A.row(i), -L(i, j), direction, m);
     }
   }
   return L;
+}
+
+/// The lower triangular L with L L' = A A'.
+template <class R, class C>
+Matrix<R> triangularize(Matrix<R, C> A) {
+  return orthonormalize_rows(A);
 }
 
 namespace detail {

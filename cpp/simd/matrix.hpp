@@ -32,6 +32,26 @@ struct Runtime {
   constexpr operator int() const { return size; }
 };
 
+/// A length without a limit, such as a number of points. A matrix with one lives on the heap.
+template <class T>
+struct Many {
+  using Real = T;
+  static constexpr int kCapacity = 0;
+  int size;
+  constexpr operator int() const { return size; }
+};
+
+/// The length of two blocks side by side.
+template <class A, class B>
+struct Joined {
+  using Real = typename A::Real;
+  static constexpr int kCapacity =
+      A::kCapacity * B::kCapacity == 0 ? 0 : A::kCapacity + B::kCapacity;
+  [[no_unique_address]] A first;
+  [[no_unique_address]] B second;
+  constexpr operator int() const { return int{first} + int{second}; }
+};
+
 using Small = Runtime<Lanes>;
 using Large = Runtime<double>;
 using One = Fixed<1>;
@@ -48,7 +68,7 @@ class Matrix {
   using T = Real<R>;
 
   explicit Matrix(R rows, C cols = {}) : rows_(rows), cols_(cols) {
-    if constexpr (!kOnLanes<T>) data_.resize(size());
+    if constexpr (kCapacity == 0) data_.resize(size());
   }
   Matrix(R rows, C cols, T fill) : Matrix(rows, cols) { std::fill_n(data(), size(), fill); }
   Matrix(const Matrix& other) : Matrix(other.rows_, other.cols_) { copy_entries(other); }
@@ -78,7 +98,7 @@ class Matrix {
   }
 
   static constexpr std::size_t kCapacity = std::size_t{R::kCapacity} * C::kCapacity;
-  std::conditional_t<kOnLanes<T>, std::array<T, kCapacity>, std::vector<T>> data_;
+  std::conditional_t<kCapacity != 0, std::array<T, kCapacity>, std::vector<T>> data_;
   [[no_unique_address]] R rows_;
   [[no_unique_address]] C cols_;
 };
@@ -135,6 +155,27 @@ Matrix<R, C> scale_rows(const Vector<R>& factors, const Matrix<R, C>& A) {
   Matrix<R, C> result(A.rows(), A.cols());
   for (int i = 0; i < A.rows(); ++i) {
     for (int j = 0; j < A.cols(); ++j) result(i, j) = factors[i] * A(i, j);
+  }
+  return result;
+}
+
+/// [A B].
+template <class R, class C, class K>
+Matrix<R, Joined<C, K>> join(const Matrix<R, C>& A, const Matrix<R, K>& B) {
+  Matrix<R, Joined<C, K>> result(A.rows(), {A.cols(), B.cols()});
+  for (int i = 0; i < A.rows(); ++i) {
+    for (int j = 0; j < A.cols(); ++j) result(i, j) = A(i, j);
+    for (int j = 0; j < B.cols(); ++j) result(i, A.cols() + j) = B(i, j);
+  }
+  return result;
+}
+
+/// The `count` columns of A from `first` on.
+template <class R, class C, class K>
+Matrix<R, K> columns(const Matrix<R, C>& A, int first, K count) {
+  Matrix<R, K> result(A.rows(), count);
+  for (int i = 0; i < A.rows(); ++i) {
+    for (int j = 0; j < count; ++j) result(i, j) = A(i, first + j);
   }
   return result;
 }

@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
 from . import gchi2
+from ._calculus import fogel_huang, outer_intersection, outer_sum
 from ._ellipsoid import Ellipsoid
 from ._errors import ConvergenceError
 from ._native import core as _core
@@ -14,8 +15,11 @@ __version__: str = _core.version
 __all__ = [
     "ConvergenceError",
     "Ellipsoid",
+    "fogel_huang",
     "gchi2",
     "options",
+    "outer_intersection",
+    "outer_sum",
     "show_config",
 ]
 

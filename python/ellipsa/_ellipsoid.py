@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ._convert import as_array, broadcast_batches, choice, compact
+from ._convert import as_array, as_shape, broadcast_batches, choice, compact, expect
 from ._kernel import Kernel
-from ._types import Array, Numbers, Verdicts
-from ._value import Value
+from ._types import Array, Numbers, Seed, Size, Verdicts
+from ._value import Value, frozen
 
 _own_center = Kernel("copy_vector", {"vector": "center"})
 _own_mean = Kernel("copy_vector", {"vector": "mean"})
@@ -24,6 +24,18 @@ _volume = Kernel("volume")
 _bounds = Kernel("bounds")
 _contains = Kernel("contains")
 _gaussian_mass = Kernel("gaussian_mass")
+_enclosing = Kernel("enclosing")
+_encloses = Kernel("encloses")
+_intersects = Kernel("intersects")
+_distance = Kernel("distance")
+_project = Kernel("project")
+_support = Kernel("support")
+_transform = Kernel("transform")
+_sample = Kernel("sample")
+_cut = Kernel("cut")
+
+#: Scales the margins of outer bounds. Tests set it to zero, to show that the margins are needed.
+OUTWARD = 1.0
 
 
 class Axes(NamedTuple):
@@ -38,6 +50,16 @@ class Bounds(NamedTuple):
 
     lower: Array
     upper: Array
+
+
+class Intersection(NamedTuple):
+    """An outer bound of an intersection.
+
+    Where `consistent` is False the intersection is empty, and `ellipsoid` is the first operand.
+    """
+
+    ellipsoid: Ellipsoid
+    consistent: Verdicts
 
 
 def check_fit(vector: Array, vector_name: str, matrix: Array, matrix_name: str) -> None:
@@ -69,12 +91,16 @@ class Ellipsoid(Value):
     array([ True, False])
     """
 
-    # The factor F has F F' = shape matrix, in the standard form of cpp/simd/factor.hpp.
-    _fields: ClassVar = {"_center": 1, "_factor": 2, "_shape": 2}
+    # The factor F has F F' = shape matrix, in the standard form of cpp/simd/factor.hpp. The
+    # matrix that the user gave is kept beside it, and holds for the items that `_kept` marks (for
+    # all if that is None). For the others it is formed on first use.
+    _fields: ClassVar = {"_center": 1, "_factor": 2, "_shape": 2, "_kept": 0}
     _shown = ("center", "shape_matrix")
     _center: Array
     _factor: Array
     _shape: Array | None
+    _kept: NDArray[np.bool_] | None
+    _derived_shape: Array
 
     def __init__(self, center: ArrayLike, shape_matrix: ArrayLike) -> None:
         (owned,) = _own_center(center)
@@ -138,6 +164,24 @@ class Ellipsoid(Value):
         check_fit(owned, "mean", factor, "cov")
         return cls._checked(_center=owned, _factor=factor, _shape=shape)
 
+    @classmethod
+    def enclosing(cls, points: ArrayLike) -> Ellipsoid:
+        """Return the ellipsoid of least volume around `points`, shape (..., k, n).
+
+        It contains every point. Its volume exceeds the least by a factor of at most
+        ``(1 + 1e-7) ** ((n + 1) / 2)``. Points that lie in a plane give a flat ellipsoid. To batch
+        sets of different sizes, repeat a point.
+
+        Examples
+        --------
+        >>> Ellipsoid.enclosing([[-2, -1], [-2, 1], [2, -1], [2, 1], [0, 0]]).axes().semi_axes
+        array([2.82842712, 1.41421356])
+        """
+        if np.shape(points := as_array(points, "points"))[-2:-1] == (0,):
+            raise ValueError(f"points must hold at least one point, but has shape {points.shape}")
+        center, factor = _enclosing(points)
+        return cls._of(_center=center, _factor=factor)
+
     @property
     def dim(self) -> int:
         """The dimension of the space."""
@@ -151,12 +195,14 @@ class Ellipsoid(Value):
     @property
     def shape_matrix(self) -> Array:
         """The shape matrix, shape (..., n, n). Read-only."""
-        if self._shape is None:
+        if self._shape is not None and self._kept is None:
+            return self._shape.view()
+        if "_derived_shape" not in self.__dict__:
             (shape,) = _gram(compact(self._factor, len(self.batch_shape)))
-            shape.setflags(write=False)
-            self.__dict__["_shape"] = np.broadcast_to(shape, self._factor.shape)
-            return self.shape_matrix
-        return self._shape.view()
+            if self._shape is not None and self._kept is not None:
+                shape = np.where(self._kept[..., None, None], self._shape, shape)
+            self.__dict__["_derived_shape"] = frozen(shape, self._factor.shape)
+        return self._derived_shape.view()
 
     def axes(self) -> Axes:
         """Return the semi-axes, longest first, and a rotation with their directions as columns.
@@ -183,6 +229,99 @@ class Ellipsoid(Value):
         flat ellipsoid must lie in its plane up to rounding.
         """
         return _contains(self._center, self._factor, points)[0][()]
+
+    def encloses(self, other: Ellipsoid) -> Verdicts:
+        """Return whether all of `other` lies in this ellipsoid, with the slack of `contains`."""
+        expect(other, "other", Ellipsoid)
+        return _encloses(self._center, self._factor, other._center, other._factor)[0][()]
+
+    def intersects(self, other: Ellipsoid) -> Verdicts:
+        """Return whether the two ellipsoids share a point.
+
+        The test is exact: they count as touching if scaling both by 1 + 1e-12 would make them meet.
+
+        Examples
+        --------
+        >>> Ellipsoid.ball([0, 0], 1).intersects(Ellipsoid.ball([[3, 0], [3.01, 0]], 2))
+        array([ True, False])
+        """
+        expect(other, "other", Ellipsoid)
+        return _intersects(self._center, self._factor, other._center, other._factor)[0][()]
+
+    def distance(self, points: ArrayLike) -> Numbers:
+        """Return the Euclidean distance of `points`, shape (..., n), which is zero inside."""
+        return _distance(self._center, self._factor, points)[0][()]
+
+    def project(self, points: ArrayLike) -> Array:
+        """Return the nearest point of the ellipsoid to each of `points`, shape (..., n).
+
+        Examples
+        --------
+        >>> Ellipsoid.ball([0, 0], 5).project([[6, 8], [1, 2]])
+        array([[3., 4.],
+               [1., 2.]])
+        """
+        return _project(self._center, self._factor, points)[0]
+
+    def support(self, direction: ArrayLike) -> Numbers:
+        """Return the maximum of ``direction @ x``. The direction is not normalized for you."""
+        return _support(self._center, self._factor, direction)[0][()]
+
+    def transform(self, matrix: ArrayLike, offset: ArrayLike | None = None) -> Ellipsoid:
+        """Return the image under ``x -> matrix @ x + offset``, exact up to rounding.
+
+        `matrix`, shape (..., m, n), may be rectangular or singular.
+
+        Examples
+        --------
+        >>> Ellipsoid([1, 2], [[4, 1], [1, 9]]).transform([[1, 0]])
+        Ellipsoid(center=[1.], shape_matrix=[[4.]])
+        """
+        center, factor = _transform(
+            self._center, self._factor, matrix, 0 if offset is None else offset
+        )
+        return Ellipsoid._of(_center=center, _factor=factor)
+
+    def sample(self, size: Size = None, *, rng: Seed = None) -> Array:
+        """Draw uniform points, of shape ``size + batch_shape + (n,)``.
+
+        A flat ellipsoid is sampled uniformly within its plane. `rng` is whatever
+        `numpy.random.default_rng` takes.
+        """
+        shape, generator = as_shape(size) + self.batch_shape, np.random.default_rng(rng)
+        normal, uniform = generator.standard_normal((*shape, self.dim)), generator.random(shape)
+        return _sample(self._center, self._factor, normal, uniform)[0]
+
+    def cut(
+        self, normal: ArrayLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> Intersection:
+        """Return the least-volume ellipsoid around the part with ``lower <= normal @ x <= upper``.
+
+        One side alone gives a half-space, and equal sides the section by a plane. The result is
+        rounded outward.
+
+        Examples
+        --------
+        >>> half, consistent = Ellipsoid.ball([0, 0], 3).cut([1, 0], lower=0)
+        >>> half.center.round(9), half.shape_matrix.diagonal().round(9)
+        (array([1., 0.]), array([ 4., 12.]))
+        """
+        if lower is None and upper is None:
+            raise ValueError("cut needs lower, upper or both")
+        sides = [0 if side is None else side for side in (lower, upper)]
+        options = OUTWARD, lower is not None, upper is not None
+        return self._narrowed(*_cut(self._center, self._factor, normal, *sides, options=options))
+
+    def _narrowed(
+        self, center: Array, factor: Array, consistent: Verdicts, kept: Verdicts
+    ) -> Intersection:
+        """Wrap what an intersection kernel made of this ellipsoid."""
+        parts = {"_center": center, "_factor": factor}
+        if self._shape is not None:
+            parts.update(
+                _shape=self._shape, _kept=kept if self._kept is None else kept & self._kept
+            )
+        return Intersection(Ellipsoid._of(**parts), consistent[()])
 
     def gaussian_mass(
         self,

@@ -45,7 +45,7 @@ class Value:
         distinct = {shape[: len(shape) - core] for shape, core in shapes.values()}
         batch = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
         for name, (shape, core) in shapes.items():
-            state[name] = _frozen(state[name], batch + shape[len(shape) - core :])
+            state[name] = frozen(state[name], batch + shape[len(shape) - core :])
         state["_batch_shape"] = batch
 
     def _store_checked(self, **parts: Any) -> None:
@@ -85,7 +85,7 @@ class Value:
 
     def _broadcast(self: V, batch: Shape) -> V:
         parts = {
-            name: _frozen(part, batch + _shape_of(part)[len(self._batch_shape) :])
+            name: frozen(part, batch + _shape_of(part)[len(self._batch_shape) :])
             for name, part, _ in self._parts()
         }
         return self._of(**parts, **self._shared())
@@ -151,7 +151,8 @@ def _shape_of(part: Any) -> Shape:
     return part.batch_shape if isinstance(part, Value) else tuple(part.shape)
 
 
-def _frozen(part: Any, shape: Shape) -> Any:
+def frozen(part: Any, shape: Shape) -> Any:
+    """Make a part that no caller holds read-only, and broadcast it to `shape`."""
     if isinstance(part, Value):
         return part if part.batch_shape == shape else part._broadcast(shape)
     array = np.asarray(part)
@@ -181,5 +182,5 @@ def restore(
         )
     for name, part in parts.items():
         if not isinstance(part, Value):  # copied, since out-of-band pickling lends its buffers
-            parts[name] = _frozen(np.array(part), batch + part.shape[len(batch) :])
+            parts[name] = frozen(np.array(part), batch + part.shape[len(batch) :])
     return (_TYPES[kind] if isinstance(kind, str) else kind)._of(**parts, **shared)

@@ -1,0 +1,66 @@
+// Outward rounding, which makes an outer bound hold in floating point.
+//
+// It assumes rounding to nearest, and no overflow or underflow. The margins come from a first-order
+// error analysis with slack, and are tested in exact rational arithmetic; they are not a proof.
+#pragma once
+
+#include "sets/ellipsoid.hpp"
+
+namespace ellipsa {
+
+/// The relative rounding that a step in n dimensions may commit. A margin of zero gives the
+/// formulas of exact arithmetic.
+inline double rounding_margin(int n) { return (n * n + 16) * 0x1p-51; }
+
+/// The standard factor of an ellipsoid that holds F u + e for |u| <= 1 and every e in the box
+/// +-slack, even after F F' is rounded. A flat ellipsoid thereby gets a thickness of about
+/// sqrt(margin), except along a coordinate in which it has no extent at all.
+///
+/// `reach` is at least the row norms of F, and gives the scale against which the box is traded.
+template <class D, class C>
+Matrix<D> widen(const Matrix<D, C>& F, const Vector<D>& reach, const Vector<D>& slack,
+                double margin) {
+  using T = Real<D>;
+  const D n = F.rows();
+  // A coordinate with no extent has no scale of its own: thicken it, and spare the others.
+  const Vector<D> size = entrywise(
+      reach, [&](int i) { return select(reach[i] > 0.0, reach[i] + slack[i], 0x1p32 * slack[i]); });
+  const Vector<D> unit = entrywise(size, [&](int i) { return inverse_power_of_two(size[i]); });
+  Matrix<D> Q = gram(scale_rows(unit, F));
+  // The box lies in the ellipsoid k diag(slack size), with k = sum(slack/size).
+  T k = 0.0;
+  for (int i = 0; i < n; ++i) {
+    k += slack[i] / max(size[i], kTiny);
+    Q(i, i) = mul_add(n * margin, Q(i, i), mul_add(slack[i] * unit[i], size[i] * unit[i], Q(i, i)));
+  }
+  Q = (1.0 + k) * Q;
+  return scale_rows(entrywise(size, [&](int i) { return power_of_two(size[i]); }),
+                    factor_semidefinite(Q, diagonal_roots(Q)).factor);
+}
+
+/// What rounding can do to a center that has moved within an ellipsoid of half-widths `reach`.
+template <class D>
+Vector<D> rounding_of_center(const Vector<D>& center, const Vector<D>& reach, Real<D> margin) {
+  return entrywise(reach, [&](int i) {
+    return select(reach[i] > 0.0, margin * (abs(center[i]) + reach[i]), 0.0);
+  });
+}
+
+/// A factor whose ellipsoid holds that of the shape matrix from which F was computed. A flat one
+/// stays flat: its rank was decided when it was made, and is part of its definition.
+template <class D>
+Matrix<D> widen_operand(const Matrix<D>& F, const Vector<D>& reach, double margin) {
+  if (margin == 0) return F;
+  const Matrix<D> wide = widen(F, reach, Vector<D>(F.rows(), {}, 0.0), margin);
+  return any(is_flat(F)) ? select(is_flat(F), (1 + F.rows() * margin) * F, wide) : wide;
+}
+
+/// An outer bound of an intersection.
+template <class D>
+struct Narrowed {
+  Ellipsoid<D> ellipsoid;
+  Truth<D> consistent;  ///< false only if the intersection is empty
+  Truth<D> kept;  ///< the ellipsoid is the first operand, as it always is where not consistent
+};
+
+}  // namespace ellipsa

@@ -1,0 +1,80 @@
+// Whether two ellipsoids meet.
+//
+// With d the offset of their centers, they touch once both are scaled by s, where
+//   s^2 = max over 0 < l < 1 of f(l),   f(l) = d' (Qa/l + Qb/(1 - l))^-1 d,   and f is concave.
+// Each l also splits d into a point of either ellipsoid, with squared gauges ga and gb. Then
+// f <= s^2 <= max(ga, gb) and f' = ga - gb, so most pairs are decided long before the maximum.
+#pragma once
+
+#include "sets/pencil.hpp"
+#include "simd/solvers.hpp"
+
+namespace ellipsa {
+
+namespace detail {
+
+/// From the factors, by bisection: right for any shapes, to the slack of the boundary.
+template <class D>
+[[gnu::noinline]] Truth<D> intersects_carefully(const Ellipsoid<D>& a, const Ellipsoid<D>& b,
+                                                Truth<D> open) {
+  using T = Real<D>;
+  constexpr double kTouching = 1 + 2 * kBoundarySlack;
+  constexpr double kRange = 40;  // of log(l/(1 - l)): beyond it, f is flat to rounding
+  constexpr int kSteps = 32;     // f is then within 2^-52 of its maximum
+  const D n = a.dim();
+  const auto pencil = balance(a.factor, b.factor);
+  const auto [d, in_range] =
+      whiten(pencil.common, b.center - a.center, abs(a.center) + abs(b.center));
+  Truth<D> meet = in_range;
+  open = open && meet;
+  T log_ratio = 0.0, step = kRange / 2;
+  for (int k = 0; k < kSteps && any(open); ++k, step *= 0.5) {
+    const T ratio = exp_in_range(log_ratio), wa = 1.0 + 1.0 / ratio, wb = 1.0 + ratio;
+    const SquareRoot root(join(sqrt(wa) * pencil.A, sqrt(wb) * pencil.B));
+    const Vector<D> v = solve_lower(root.L, d);
+    const auto xi = root.shortest(v);
+    const T ga = wa * dot(xi.data(), xi.data(), n), gb = wb * dot(xi.data() + n, xi.data() + n, n);
+    meet = meet && !(open && !(dot(v, v) <= kTouching));
+    open = open && meet && max(ga, gb) > kTouching;
+    log_ratio += select(ga > gb, step, -step);
+  }
+  return meet;
+}
+
+}  // namespace detail
+
+template <class D>
+Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> active = true) {
+  using T = Real<D>;
+  // Newton's method on the shape matrices decides what is clear by a margin far above its rounding.
+  constexpr double kMargin = 1e-6, kMostGrowth = 1e7;
+  constexpr int kMostSteps = 8;
+  const D n = a.dim();
+  const Matrix<D> Qa = gram(a.factor), Qb = gram(b.factor);
+  const Vector<D> d = b.center - a.center;
+  T share = 0.0;
+  for (int i = 0; i < n; ++i) share += Qa(i, i) / (Qa(i, i) + Qb(i, i));
+  T l = clamp(sqrt(share) / (sqrt(share) + sqrt(max(T(n) - share, 0.0))), 1e-9, 1 - 1e-9);
+
+  Truth<D> meet = false, open = active, trusted = true;
+  for (int step = 0; step < kMostSteps; ++step) {
+    const T wa = 1.0 / l, wb = 1.0 / (1.0 - l);
+    const Matrix<D> S = entrywise(Qa, [&](int i) { return mul_add(wa, Qa[i], wb * Qb[i]); });
+    const Definite<D> solver(S);
+    const Vector<D> x = solver.finish(solver.reduce(d));
+    const Vector<D> ya = square(wa) * (Qa * x), yb = square(wb) * (Qb * x);
+    const T f = dot(d, x), ga = dot(ya, x), gb = dot(yb, x);
+    T growth = 0.0;
+    for (int i = 0; i < n; ++i) growth = mul_add(x[i] * S(i, i), x[i], growth);
+    trusted = trusted && solver.regular() && growth <= kMostGrowth * f && f < kHuge;
+    const Truth<D> inside = open && trusted && ga < 1 - kMargin && gb < 1 - kMargin;
+    meet = meet || inside;
+    open = open && !inside && !(trusted && f > 1 + kMargin);
+    if (!any(open && trusted)) break;
+    const T curvature = 2.0 * (mul_add(wa, ga, wb * gb) - solver.form(ya - yb));
+    l = clamp(l + (ga - gb) / max(curvature, kTiny), 0.1 * l, min(mul_add(0.1, l, 0.9), 1 - 1e-9));
+  }
+  return any(open) ? choose(open, detail::intersects_carefully(a, b, open), meet) : meet;
+}
+
+}  // namespace ellipsa
