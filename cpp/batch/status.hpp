@@ -10,6 +10,7 @@ using Cause = const char*;
 
 namespace cause {
 inline constexpr Cause kNotFinite = "not_finite";
+inline constexpr Cause kInfinite = "infinite";  // where NaN is legal
 inline constexpr Cause kNegative = "negative";
 inline constexpr Cause kNotPositive = "not_positive";
 inline constexpr Cause kNotProbability = "not_probability";

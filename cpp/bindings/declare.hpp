@@ -86,12 +86,17 @@ struct Semidefinite {
   Matrix<D> matrix, factor;
 };
 
-/// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.
+/// How far from symmetric and semidefinite a matrix of unit diagonal may be: room for a product of
+/// a few matrices, but never enough to hide a wrong entry.
+inline double semidefinite_tolerance(int n, double epsilon) {
+  return std::min(64 * n * epsilon, 1e-2);
+}
+
+/// As `read_semidefinite`, for a finite Q that the caller has loaded from `input`.
 template <class D>
-Semidefinite<D> read_semidefinite(Items<Real<D>>& items, Slice input, D n) {
-  // Room for a product of a few matrices, but never enough to hide a wrong entry.
-  const double tolerance = std::min(64 * n * items.epsilon(input.index), 1e-2);
-  Matrix<D> Q = items.matrix(input, n, n);
+Semidefinite<D> check_semidefinite(Items<Real<D>>& items, Slice input, Matrix<D> Q) {
+  const D n = Q.rows();
+  const double tolerance = semidefinite_tolerance(n, items.epsilon(input.index));
   const Vector<D> scales = diagonal_roots(Q);
   Truth<D> negative = false, asymmetric = false;
   for (int i = 0; i < n; ++i) {
@@ -107,6 +112,12 @@ Semidefinite<D> read_semidefinite(Items<Real<D>>& items, Slice input, D n) {
   const Factored<D> factored = factor_semidefinite(Q, scales);
   items.fail(!(factored.defect <= tolerance), cause::kIndefinite, input.index);
   return {Q, factored.factor};
+}
+
+/// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.
+template <class D>
+Semidefinite<D> read_semidefinite(Items<Real<D>>& items, Slice input, D n) {
+  return check_semidefinite(items, input, items.matrix(input, n, n));
 }
 
 }  // namespace ellipsa
