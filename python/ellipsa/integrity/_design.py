@@ -1,0 +1,58 @@
+"""From the risks that are allowed to a threshold and a detectable bias."""
+
+from numpy.typing import ArrayLike
+
+from .._convert import choice
+from .._kernel import Kernel
+from .._types import Numbers
+from ._probability import METHODS, Method
+
+_threshold = Kernel("alert_threshold")
+_bias = Kernel("detectable_bias")
+
+
+def alert_threshold(
+    false_alarm: ArrayLike, dof: ArrayLike, max_variance: ArrayLike = 1.0
+) -> Numbers:
+    """Return the least threshold that keeps false alarms to a given probability.
+
+    Parameters
+    ----------
+    false_alarm : array_like, shape (...)
+        The probability of an alert without a fault. Zero gives infinity.
+    dof : array_like, shape (...)
+        The number of entries of ``z``.
+    max_variance : array_like, shape (...)
+        The threshold serves every covariance with no larger eigenvalue.
+
+    Examples
+    --------
+    >>> print(f"{integrity.alert_threshold(1e-5, 4, 2):.10f}")
+    56.9465108480
+    """
+    return _threshold(false_alarm, dof, max_variance)[0][()]
+
+
+def detectable_bias(
+    probability: ArrayLike,
+    threshold: ArrayLike,
+    dof: ArrayLike,
+    min_variance: ArrayLike,
+    max_variance: ArrayLike,
+    *,
+    method: Method = "tangent",
+) -> Numbers:
+    """Return the least magnitude at which `missed_detection_bound` is at most `probability`.
+
+    The other arguments are those of that function. The result is rounded up, so that the bound
+    computed from it never exceeds `probability`. It is zero if the target is met with no bias, and
+    infinite for a probability of zero.
+
+    Examples
+    --------
+    >>> threshold = integrity.alert_threshold(1e-5, 4, 2)
+    >>> integrity.detectable_bias([1e-3, 0.9], threshold, 4, 1, 2)
+    array([11.74092575,  6.1135703 ])
+    """
+    options = (choice(method, "method", METHODS),)
+    return _bias(probability, threshold, dof, min_variance, max_variance, options=options)[0][()]
