@@ -94,7 +94,7 @@ Outcome MissedDetection::envelope(Lanes b, const Monitor& monitor, Mask active) 
     return mass.value;
   };
   const Lanes cells = select(high > low, cells_for(2.0 * span, 4), 0.0);
-  const Found top = maximize_(at, cells, active && !certain);
+  const SearchResult top = maximize_(at, cells, active && !certain);
   return {select(certain, 0.0, top.value), converged && top.converged};
 }
 
@@ -125,7 +125,8 @@ Outcome MissedDetection::worst_direction(Lanes b, std::span<const Lanes> eigenva
     terms_.back() = coordinate(b * sqrt(s), most, kConstant, room);
     return log_cdf(room, terms_, where, converged);
   };
-  const Found top = maximize_(at, select(major_is_worst, 0.0, cells_for(span, 16)), active && !far);
+  const SearchResult top =
+      maximize_(at, select(major_is_worst, 0.0, cells_for(span, 16)), active && !far);
   return {select(far, far_log_mass(gap), top.value), converged && top.converged};
 }
 
@@ -145,14 +146,14 @@ Outcome MissedDetection::detectable_bias(MissBound method, Lanes p, const Monito
   // The tangent bound has a corner at R, so keep to one side of it. Above, both bounds lie under
   // the mass of a half-space, and that under exp(-gap^2/2)/2.
   active = active && p > 0.0 && p < 1.0;
-  const Sample corner = {R, margin(R, active)};
+  const GraphPoint corner = {R, margin(R, active)};
   const Mask inside = corner.value >= 0.0;
   const Lanes beyond = mul_add(sqrt(monitor.most), sqrt(-2.0 * log_p), R * (1 + 8 * kEps));
   const Lanes end = select(inside, 0.0, beyond);
-  const Sample other = {end, margin(end, active)};
+  const GraphPoint other = {end, margin(end, active)};
   const Mask unbiased = inside && other.value >= 0.0;
-  const Sample low = select(inside, other, corner), high = select(inside, corner, other);
-  const Found root =
+  const GraphPoint low = select(inside, other, corner), high = select(inside, corner, other);
+  const SearchResult root =
       cross_from_above(margin, low, high, kWindow * (1.0 + abs(target)), active && !unbiased);
   return {select(p == 0.0, kInf, select(p == 1.0 || unbiased, 0.0, root.value)),
           !active || (converged && root.converged && high.value >= 0.0)};

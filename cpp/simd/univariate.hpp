@@ -10,15 +10,15 @@
 
 namespace ellipsa {
 
-struct Sample {
+struct GraphPoint {
   Lanes x, value;
 };
 
-inline Sample select(Mask mask, const Sample& yes, const Sample& no) {
+inline GraphPoint select(Mask mask, const GraphPoint& yes, const GraphPoint& no) {
   return {select(mask, yes.x, no.x), select(mask, yes.value, no.value)};
 }
 
-struct Found {
+struct SearchResult {
   Lanes value;
   Mask converged;
 };
@@ -26,13 +26,13 @@ struct Found {
 /// The height of the peak between `left` and `right`, neither of which is higher than `best`. This
 /// is the method of Brent ("Algorithms for Minimization without Derivatives", chapter 5).
 template <class Function>
-Found climb(const Function& f, Sample left, Sample best, Sample right, double tolerance,
-            Mask active) {
+SearchResult climb(const Function& f, GraphPoint left, GraphPoint best, GraphPoint right,
+                   double tolerance, Mask active) {
   constexpr int kMostSteps = 200;
   constexpr double kGolden = 0.3819660112501051;
   Lanes low = left.x, high = right.x, step = high - low, step_before = step;
-  Sample second = select(left.value > right.value, left, right);
-  Sample third = select(left.value > right.value, right, left);
+  GraphPoint second = select(left.value > right.value, left, right);
+  GraphPoint third = select(left.value > right.value, right, left);
   for (int count = 0; count < kMostSteps; ++count) {
     const Lanes longer = select(best.x - low > high - best.x, low, high) - best.x;
     active = active && abs(longer) > 2 * tolerance;
@@ -49,9 +49,9 @@ Found climb(const Function& f, Sample left, Sample best, Sample right, double to
                   kGolden * longer);
 
     const Lanes x = best.x + copysign(max(abs(step), tolerance), step);
-    const Sample next = {x, f(x, active)};
+    const GraphPoint next = {x, f(x, active)};
     const Mask better = active && next.value > best.value;
-    const Sample beaten = select(better, best, next);
+    const GraphPoint beaten = select(better, best, next);
     best = select(better, next, best);
     low = select(beaten.x < best.x, beaten.x, low);
     high = select(beaten.x > best.x, beaten.x, high);
@@ -67,28 +67,28 @@ class Maximizer {
  public:
   /// `cells` is a whole number, large enough to part the peaks. Zero asks for f(1) alone.
   template <class Function>
-  Found operator()(const Function& f, Lanes cells, Mask active) {
+  SearchResult operator()(const Function& f, Lanes cells, Mask active) {
     const auto at = [&](Lanes position, Mask where) {
       return f(select(position < cells, position / cells, 1.0), where);
     };
-    Found result = {-kInf, true};
+    SearchResult result = {-kInf, true};
     grid_.clear();
     for (int k = 0; any(active && cells >= k); ++k) {
       grid_.push_back(at(k, active && cells >= k));
       result.value = select(cells >= k, max(result.value, grid_.back()), result.value);
     }
-    Sample left{}, peak = {-1.0, 0.0}, right{};
+    GraphPoint left{}, peak = {-1.0, 0.0}, right{};
     for (Mask more = active && cells > 0.0;
          any(more = next_peaks(cells, more, left, peak, right));) {
       // An end of the grid is a peak unless f rises just inside it.
       const Mask at_end = more && (peak.x == 0.0 || peak.x == cells);
-      Sample start = peak;
+      GraphPoint start = peak;
       if (any(at_end)) {
         const Lanes inside = clamp(peak.x, kProbe, cells - kProbe);
         start = select(at_end, {inside, at(inside, at_end)}, peak);
       }
       const Mask climbing = more && (!at_end || start.value > peak.value);
-      const Found top = climb(at, left, start, right, kTolerance, climbing);
+      const SearchResult top = climb(at, left, start, right, kTolerance, climbing);
       result.value = select(climbing, max(result.value, top.value), result.value);
       result.converged = result.converged && top.converged;
     }
@@ -102,7 +102,8 @@ class Maximizer {
   static constexpr double kLevel = 1e-14;
 
   /// Moves each lane on to its next local maximum, and returns the lanes that have one.
-  Mask next_peaks(Lanes cells, Mask where, Sample& left, Sample& peak, Sample& right) const {
+  Mask next_peaks(Lanes cells, Mask where, GraphPoint& left, GraphPoint& peak,
+                  GraphPoint& right) const {
     Mask found = false;
     for_each_lane(where, [&](int lane) {
       const int last = static_cast<int>(cells[lane]);
@@ -129,10 +130,11 @@ class Maximizer {
 /// 0 <= f(x) <= window, or else one within rounding of where f stops being negative. In either
 /// case f(x) >= 0 was seen, so the answer errs on a known side.
 template <class Function>
-Found cross_from_above(const Function& f, Sample low, Sample high, Lanes window, Mask active) {
+SearchResult cross_from_above(const Function& f, GraphPoint low, GraphPoint high, Lanes window,
+                              Mask active) {
   constexpr int kMostSteps = 300;
   constexpr double kVast = 1e3;
-  Sample last = high, before = low;
+  GraphPoint last = high, before = low;
   Lanes step = kInf, step_before = kInf;
   for (int count = 0; count < kMostSteps; ++count) {
     const Lanes grain = 2 * kEps * high.x;
