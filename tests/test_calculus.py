@@ -180,3 +180,22 @@ def test_bad_operands_are_named():
         fogel_huang(DISC, np.eye(2), [0, 0], [1, -1])
     with pytest.raises(ValueError, match="lower, upper or both"):
         DISC.cut([1, 0])
+
+
+def test_cozman_and_krotkov_example_2():
+    # Their printed results belong to a prior about the origin.
+    prior, H, z = Ellipsoid([0, 0], np.eye(2) / 2), [[4, 1], [2, 3]], [2, 3]
+    theirs = fogel_huang(prior, H, z, 1, tighten=False).ellipsoid
+    shape = 0.257166 * np.array([[0.448812, -0.327210], [-0.327210, 0.755511]])
+    assert_is(theirs, [0.363562, 0.546877], shape, 1e-6)
+    assert_allclose(fogel_huang(prior, H, z, 1).ellipsoid.volume() / np.pi, 0.087309, atol=1e-6)
+    cylinder = outer_intersection(prior, Ellipsoid.ball(z, 1), matrix=H).ellipsoid
+    shape = [[0.05223631, -0.03860974], [-0.03860974, 0.09084605]]
+    assert_is(cylinder, [0.36370816, 0.54421980], shape, 1e-8)
+
+
+def test_cozman_and_krotkov_example_3():
+    prior = Ellipsoid.ball([0, 0], 2)
+    assert fogel_huang(prior, [[1, 0]], [3], 3, tighten=False).consistent
+    assert not fogel_huang(prior, np.eye(2), [3, 7], 3, tighten=False).consistent
+    assert not outer_intersection(prior, Ellipsoid.ball([3, 7], 3)).consistent

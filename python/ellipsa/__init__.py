@@ -9,18 +9,22 @@ from ._ellipsoid import Ellipsoid
 from ._errors import ConvergenceError
 from ._native import core as _core
 from ._options import options, show_config
+from ._validation import Estimate, discrepancy, validate
 
 __version__: str = _core.version
 
 __all__ = [
     "ConvergenceError",
     "Ellipsoid",
+    "Estimate",
+    "discrepancy",
     "fogel_huang",
     "gchi2",
     "options",
     "outer_intersection",
     "outer_sum",
     "show_config",
+    "validate",
 ]
 
 

@@ -81,6 +81,13 @@ def as_array(value: Any, name: str) -> Array:
     return convert(value, name)[0]
 
 
+def own(value: Any, name: str) -> NDArray[Any]:
+    """Return a private copy that keeps its rounding level and does not spell out what repeats."""
+    array, epsilon = convert(value, name)
+    kind = np.float64 if epsilon < 1e-8 else np.float32 if epsilon < 1e-4 else np.float16
+    return np.broadcast_to(compact(array).astype(kind), array.shape)
+
+
 def as_shape(size: Size) -> Shape:
     """Return the shape that a `size` argument asks for."""
     if size is None:
