@@ -9,7 +9,7 @@ constexpr double kGrowth = 5;
 constexpr std::array<double, 3> kAngles = {35 * kPi / 180, 30 * kPi / 180, 22.5 * kPi / 180};
 constexpr double kLimitOfWide = 12, kLimitOfMiddle = 60;
 /// The rule's error is about e^-kDigits.
-constexpr double kDigitsOfTail = 30, kDigitsOfMoments = 36;
+constexpr double kDigits = 30, kFineDigits = 36;
 /// The sum ends where the samples fall below this part of it.
 constexpr double kEndOfTail = 1e-14, kEndOfMoments = 1e-16;
 /// Doubling the step may change the sum by this much: the error is then about its square.
@@ -49,14 +49,14 @@ struct Rule {
   std::array<Nodes, kTabulatedBlocks> table;
 };
 
-const Rule& rule_for(int angle, Demand demand) {
-  static const auto kRules = std::to_array<Rule>({{kAngles[0], kDigitsOfTail},
-                                                  {kAngles[1], kDigitsOfTail},
-                                                  {kAngles[2], kDigitsOfTail},
-                                                  {kAngles[0], kDigitsOfMoments},
-                                                  {kAngles[1], kDigitsOfMoments},
-                                                  {kAngles[2], kDigitsOfMoments}});
-  return kRules[angle + (demand == Demand::kMoments ? 3 : 0)];
+const Rule& rule_for(int angle, bool fine) {
+  static const auto kRules = std::to_array<Rule>({{kAngles[0], kDigits},
+                                                  {kAngles[1], kDigits},
+                                                  {kAngles[2], kDigits},
+                                                  {kAngles[0], kFineDigits},
+                                                  {kAngles[1], kFineDigits},
+                                                  {kAngles[2], kFineDigits}});
+  return kRules[angle + (fine ? 3 : 0)];
 }
 
 /// Where Bernstein's bound on the integrand reaches e^kGrowth, going towards a pole at 1/A.
@@ -139,7 +139,7 @@ void Hyperbola::lay(const Crossing& crossing) {
 }
 
 void Hyperbola::load(const Crossing& crossing) {
-  Lanes linear = crossing.r - crossing.A0;
+  Sum linear(crossing.r - crossing.A0, crossing.poles.size());
   scaled_.resize(crossing.poles.size());
   for (std::size_t i = 0; i < scaled_.size(); ++i) {
     const auto& [A, lam, df] = crossing.poles[i];
@@ -147,9 +147,9 @@ void Hyperbola::load(const Crossing& crossing) {
     const Lanes a = A * size_;
     scaled_[i] = {max(a, kLeastCoefficient), lam * a * a, df,
                   select(A > 0.0, select(repeated, df, -1.0), 0.0)};
-    linear -= select(repeated, 0.5 * df * A, 0.0);
+    linear += select(repeated, -0.5 * df * A, 0.0);
   }
-  linear_ = linear * size_;
+  linear_ = linear.value() * size_;
   a0_ = crossing.A0 * size_;
 }
 
@@ -265,7 +265,9 @@ template <bool Sampled, class Source>
 
 Integrals Hyperbola::integrate(int lane, Demand demand, Sampler* sampler) {
   gather(lane);
-  const Rule& rule = rule_for(static_cast<int>(angle_[lane]), demand);
+  // A weak singularity lets the path come close to it, which costs the usual step a digit.
+  const bool weak = std::ranges::any_of(powers_, [](const Factor& f) { return f.m < 0.5; });
+  const Rule& rule = rule_for(static_cast<int>(angle_[lane]), weak || demand != Demand::kTail);
   Sums sums;
   Halves f{}, g{};  // the sums over the even and the odd nodes of the finest rule so far
   double step = rule.step;

@@ -23,7 +23,7 @@ Level ball_terms(Matrix<D> A, Vector<D> offset, Truth<D> singular, std::vector<T
   if (any(singular)) compress_rows(A, offset, singular);
   const auto [sigma, converged] = orthogonalize_rows(A, offset);
   // Dividing x and the weights by the largest sigma keeps both in range.
-  const Lanes unit = inverse_power_of_two(clamp(Lanes(max_abs(sigma)), 0x1p-900, 0x1p900));
+  const Lanes unit = inverse_power_of_two(clamp(Lanes(max_abs(sigma)), 0x1p-1000, 0x1p1000));
   Lanes room = 1.0;
   Mask random = false;
   terms.resize(A.rows());

@@ -80,7 +80,6 @@ Tail Contour::peel(double x, Terms terms, int lane) {
     if (layers.size() == kMostPeeled) return failure;
     const double m = left.back().df[0] / 2, half_nc = left.back().nc[0] / 2;
     left.back().df = 1.0;
-    left.back().nc = 0.0;
     if (!any(saddle_.find(x, left, Spread(left), first))) return failure;
     path_.lay(saddle_.crossing());
     const int last = static_cast<int>(left.size()) - 1;

@@ -10,10 +10,11 @@ constexpr double kLargestPoint = 0x1p1000;
 constexpr double kLargestUnknown = 0x1p1020;
 /// Nearer the mean than this many deviations, the gap beside the pole at zero is too narrow.
 constexpr double kUpperFrom = 1.5;
-/// A rough saddle will do, since the integrand carries r exactly.
+/// A rough saddle will do, since the integrand carries r exactly. Roughness is measured in
+/// deviations, and by the distance to the branch point where that is nearer.
 constexpr double kNearEnough = 0.25;
 /// Below this part of its summands, r is rounding noise.
-constexpr double kNoise = 2e-15;
+constexpr double kNoise = 8e-15;
 constexpr int kMostSteps = 60;
 
 /// A term this near its mean is expanded about it, which avoids cancellation against x.
@@ -45,12 +46,13 @@ Saddle::Slope Saddle::move_to(Lanes p) {
   p_ = p;
   v_ = select(upper_, 1.0 / (1.0 + p), 1.0);
   c_ = select(upper_, p * v_ / (W_ + W_), -p);
-  Lanes centred_T = 0.0, centred_V = 0.0, other_T = 0.0, other_V = 0.0;
+  Sum centred_T(0.0, scaled_.size()), other_T(0.0, scaled_.size());
+  Lanes centred_V = 0.0, other_V = 0.0;
   Exact delta = {x_, 0.0};  // x less the means of the centred terms, in twice the precision
   const Lanes twice_c = c_ + c_, inverse_W = 1.0 / W_;
   for (std::size_t i = 0; i < scaled_.size(); ++i) {
     Scaled& term = scaled_[i];
-    const Lanes y = term.y = term.w * twice_c;
+    const Lanes y = term.y = max(term.w * twice_c, -kLargestPoint);
     term.e = select(y > 0.5, mul_add(term.w, v_, W_ - term.w) * inverse_W, 1.0 - y);
     const Lanes inverse = 1.0 / term.e;
     const Lanes A = crossing_.poles[i].A = abs(y) * (v_ * inverse);
@@ -66,8 +68,8 @@ Saddle::Slope Saddle::move_to(Lanes p) {
   }
   delta_ = delta.value + delta.error;
   const Lanes pull = delta_ * (abs(c_) * v_);
-  const Slope slope = {other_T + select(upper_, centred_T, 1.0) + max(-pull, 0.0),
-                       select(upper_, v_, centred_T) + max(pull, 0.0),
+  const Slope slope = {other_T.value() + select(upper_, centred_T.value(), 1.0) + max(-pull, 0.0),
+                       select(upper_, v_, centred_T.value()) + max(pull, 0.0),
                        other_V + select(upper_, centred_V, 1.0),
                        select(upper_, v_ * v_, centred_V)};
   crossing_.A0 = select(upper_, -v_, 1.0);
@@ -79,7 +81,13 @@ Saddle::Slope Saddle::move_to(Lanes p) {
 Mask Saddle::find(Lanes x, Terms terms, const Spread& spread, Mask active) {
   rescale(x, terms, spread);
   // Start from the saddle of the Gaussian with the same mean and variance.
-  const Lanes z = (x_ / W_ - spread.mean) / spread.sd;
+  Lanes z = (x_ / W_ - spread.mean) / spread.sd;
+  const Mask narrow = spread.mean > 1e12 * spread.sd && abs(z) * spread.sd < 1e-3 * spread.mean;
+  if (any(narrow)) {  // that difference is rounding; at c = 0 every term is centred
+    upper_ = false;
+    move_to(0.0);
+    z = select(narrow, delta_ / W_ / spread.sd, z);
+  }
   upper_ = z > kUpperFrom && x_ > W_;
   const Lanes root = abs(z) + select(abs(z) < 1e8, sqrt(mul_add(z, z, 4.0)), abs(z));
   const Lanes start = select(upper_ || z < 0.0, 0.5 * root, 2.0 / root) / spread.sd;
@@ -90,7 +98,8 @@ Mask Saddle::find(Lanes x, Terms terms, const Spread& spread, Mask active) {
   Mask searching = active;
   for (int step = 0; step < kMostSteps; ++step) {
     const auto [P, N, VP, VN] = move_to(p);
-    searching = searching && !(abs(crossing_.r) <= kNearEnough * sqrt(crossing_.s2));
+    searching = searching &&
+                !(abs(crossing_.r) <= kNearEnough * min(sqrt(crossing_.s2), 2.0 * crossing_.s2));
     if (!any(searching)) break;
     const Mask too_high = choose(upper_, P > N, P < N);
     high = select(too_high, p, high);
@@ -107,7 +116,7 @@ Mask Saddle::find(Lanes x, Terms terms, const Spread& spread, Mask active) {
 
 // K(c) - c x.
 Lanes Saddle::exponent() const {
-  Lanes sum = -c_ * delta_;
+  Sum sum(-c_ * delta_, scaled_.size());
   for (std::size_t i = 0; i < scaled_.size(); ++i) {
     const Scaled& term = scaled_[i];
     const Logarithm log_e = log_near_one(term.e, -term.y);
@@ -116,9 +125,9 @@ Lanes Saddle::exponent() const {
                   mul_add(-term.m, log_e.value, shift));
   }
   if (any(W_ == kLargestWeight)) {
-    for (std::size_t i = 0; i < scaled_.size(); ++i) sum -= scaled_[i].m * log_of_cut(i);
+    for (std::size_t i = 0; i < scaled_.size(); ++i) sum += -scaled_[i].m * log_of_cut(i);
   }
-  return sum;
+  return sum.value();
 }
 
 // The logarithm of the factor by which `rescale` lowered a weight to kLargestWeight.

@@ -240,6 +240,29 @@ ELLIPSA_INLINE Exact two_sum(Lanes a, Lanes b) {
   return {sum, (a - (sum - from_b)) + (b - from_b)};
 }
 
+/// A running sum. A long one is compensated, since the roundings of equal terms do not cancel.
+class Sum {
+ public:
+  Sum(Lanes first, std::size_t length) : sum_{first, 0.0}, long_(length > kShort) {}
+
+  ELLIPSA_INLINE void operator+=(Lanes term) {
+    if (long_) {
+      const Exact next = two_sum(sum_.value, term);
+      sum_ = {next.value, sum_.error + next.error};
+    } else {
+      sum_.value += term;
+    }
+  }
+  ELLIPSA_INLINE Lanes value() const {
+    return long_ ? sum_.value + select(is_finite(sum_.value), sum_.error, 0.0) : sum_.value;
+  }
+
+ private:
+  static constexpr std::size_t kShort = 24;
+  Exact sum_;
+  bool long_;
+};
+
 ELLIPSA_INLINE Exact two_product(Lanes a, Lanes b) {
   const Lanes product = a * b;
   if constexpr (kFused) return {product, mul_add(a, b, -product)};

@@ -1,0 +1,156 @@
+"""Options, threads, interrupts, forks and the choice of instruction set."""
+
+import asyncio
+import os
+import subprocess
+import sys
+import textwrap
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ellipsa as el
+from ellipsa import gchi2
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    return subprocess.run(
+        command, env={**os.environ, **environment}, capture_output=True, text=True, timeout=120
+    )
+
+
+def keeps_going():
+    try:
+        return bool(np.isnan(gchi2.mean([np.nan])))
+    except ValueError:
+        return False
+
+
+def test_options_nest_and_are_restored(capsys):
+    with el.options(invalid="nan"):
+        with el.options(workers=5):
+            el.show_config()
+            assert keeps_going()
+        with pytest.raises(KeyError), el.options(invalid="raise"):
+            raise KeyError(keeps_going())
+        assert keeps_going()
+    assert not keeps_going()
+    assert f"ellipsa {el.__version__}" in (shown := capsys.readouterr().out)
+    assert "threads: 5" in shown
+
+
+@pytest.mark.parametrize(
+    ("given", "error"),
+    [
+        ({"workers": 0}, ValueError),
+        ({"workers": 1.5}, TypeError),
+        ({"invalid": "skip"}, ValueError),
+    ],
+)
+def test_bad_options_are_refused(given, error):
+    with pytest.raises(error, match=next(iter(given))):
+        el.options(**given)
+
+
+def test_eight_threads_call_at_once_each_under_its_own_options(rng):
+    x, barrier = rng.uniform(0, 9, 20_000), threading.Barrier(8)
+
+    def work(i):
+        with el.options(workers=1 + i % 3, invalid=["raise", "nan"][i % 2]):
+            barrier.wait()
+            return gchi2.cdf(x, [1, 2]), keeps_going()
+
+    with ThreadPoolExecutor(8) as pool:
+        values, modes = zip(*pool.map(work, range(8)), strict=True)
+    assert_array_equal(values, [gchi2.cdf(x, [1, 2])] * 8)
+    assert modes == (False, True) * 4
+
+
+def test_options_are_local_to_a_task():
+    async def task(invalid):
+        with el.options(invalid=invalid):
+            await asyncio.sleep(0)
+            return keeps_going()
+
+    async def both():
+        return await asyncio.gather(task("nan"), task("raise"))
+
+    assert asyncio.run(both()) == [True, False]
+
+
+def test_threads_report_the_first_bad_item():
+    nc = np.zeros((200_000, 1))
+    nc[123_457::50] = -1
+    for workers in (1, 2, 7):
+        with el.options(workers=workers), pytest.raises(ValueError, match=r"nc\[123457\]"):
+            gchi2.cdf(1, [1], nc=nc)
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({"ELLIPSA_NUM_THREADS": "3", "OMP_NUM_THREADS": "5"}, "threads: 3"),
+        ({"ELLIPSA_NUM_THREADS": "", "OMP_NUM_THREADS": "5,2"}, "threads: 5"),
+    ],
+)
+def test_the_environment_sets_the_default_threads(environment, expected, monkeypatch, capsys):
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    el.show_config()
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_after_threaded_use_works():
+    result = python("""
+        import os, numpy as np, ellipsa as el
+        x = np.linspace(0, 9, 100_000)
+        with el.options(workers=2):
+            expected = el.gchi2.cdf(x, [1, 2])
+            if os.fork() == 0:
+                os._exit(7 if np.array_equal(el.gchi2.cdf(x, [1, 2]), expected) else 1)
+        print(os.waitstatus_to_exitcode(os.wait()[1]))
+    """)
+    assert result.stdout == "7\n", result.stderr
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_stops_a_call_that_would_take_hours(workers):
+    result = python(f"""
+        import _thread, threading, numpy as np, ellipsa as el
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        try:
+            with el.options(workers={workers}):
+                el.gchi2.ppf(np.broadcast_to(0.1, 10**7), np.ones(3000))
+        except KeyboardInterrupt:
+            print("stopped")
+    """)
+    assert result.stdout == "stopped\n", result.stderr
+
+
+def test_the_import_loads_no_extra():
+    loaded = python("import sys, ellipsa; print(*sys.modules)").stdout.split()
+    assert "ellipsa" in loaded
+    assert not {"matplotlib", "scipy", "pandas", "dask", "tqdm"} & set(loaded)
+
+
+def test_an_unknown_instruction_set_is_a_clear_import_error():
+    message = "ImportError: ELLIPSA_SIMD is 'mmx', but there is no such instruction set"
+    assert message in python("import ellipsa", ELLIPSA_SIMD="mmx").stderr
+
+
+@pytest.mark.parametrize("name", ["baseline", "avx2", "avx512"])
+def test_an_instruction_set_is_used_or_refused(name):
+    code = (
+        "import ellipsa as el; el.show_config(); print(el.gchi2.logsf(2000, [1, 0.5], 1, [0, 3]))"
+    )
+    result = python(code, ELLIPSA_SIMD=name)
+    if name in el._native.available():
+        assert f"instruction set: {name}" in result.stdout
+        assert_allclose(float(result.stdout.split()[-1]), -1002.1784145949935, rtol=1e-14)
+    else:
+        assert f"ImportError: ELLIPSA_SIMD is '{name}', but this" in result.stderr
