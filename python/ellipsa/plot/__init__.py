@@ -10,9 +10,11 @@ except ImportError:
     raise ImportError("ellipsa.plot needs Matplotlib: pip install 'ellipsa[plot]'") from None
 
 from ._ellipse import ellipse
+from ._gate import gate
 
 __all__ = [
     "ellipse",
+    "gate",
 ]
 from ._extended import *  # noqa: F403
 from ._integrity import *  # noqa: F403

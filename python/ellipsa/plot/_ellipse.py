@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cbook import normalize_kwargs
 from matplotlib.patches import Ellipse
 
 from .._convert import expect
 from .._ellipsoid import Ellipsoid
-from ._common import current, plane
+from ._common import add_patches, current, plane
 
 
 def ellipse(
@@ -29,12 +28,8 @@ def ellipse(
     valid = np.isfinite(centers).all(axis=1)
     directions, lengths, _ = np.linalg.svd(factors[valid], full_matrices=False)
     angles = np.degrees(np.arctan2(directions[:, 1, 0], directions[:, 0, 0]))
-    style = normalize_kwargs(style, Ellipse)
-    style.setdefault("fill", "facecolor" in style)
-    patches = []
-    for center, (major, minor), angle in zip(centers[valid], lengths, angles, strict=True):
-        patches.append(Ellipse(tuple(center), 2 * major, 2 * minor, angle=angle, **style))
-        ax.add_patch(patches[-1])
-        style.pop("label", None)
-    ax.autoscale_view()
-    return patches
+    shapes = (
+        {"xy": tuple(center), "width": 2 * major, "height": 2 * minor, "angle": angle}
+        for center, (major, minor), angle in zip(centers[valid], lengths, angles, strict=True)
+    )
+    return add_patches(ax, Ellipse, shapes, style)

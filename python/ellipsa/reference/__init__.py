@@ -5,11 +5,16 @@ handle: each says which.
 """
 
 from ._quadform import gaussian_mass, gchi2_logs, gchi2_quantile
+from ._sets import fogel_huang, gate_bracket, intersects, outer_sum
 
 __all__ = [
+    "fogel_huang",
+    "gate_bracket",
     "gaussian_mass",
     "gchi2_logs",
     "gchi2_quantile",
+    "intersects",
+    "outer_sum",
 ]
 from ._extended import *  # noqa: F403
 from ._integrity import *  # noqa: F403
