@@ -1,3 +1,6 @@
-"""Extended."""
+"""Extended objects and groups, tracked as ellipses."""
 
-__all__: list[str] = []
+from ._object import ExtendedObject
+from ._tracker import ExtendedObjectTracker
+
+__all__ = ["ExtendedObject", "ExtendedObjectTracker"]

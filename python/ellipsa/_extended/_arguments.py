@@ -1,0 +1,100 @@
+"""Reading the arguments that the object and its tracker share."""
+
+from functools import cache
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._convert import as_array, choice
+from .._kernel import Kernel
+from .._types import Array
+
+Method: TypeAlias = Literal["mixture", "baum"]
+Sources: TypeAlias = Literal["uniform", "gaussian"]
+Scaling: TypeAlias = tuple[ArrayLike, ArrayLike] | None
+
+
+@cache
+def _named(kernel: str, parameter: str, name: str) -> Kernel:
+    return Kernel(kernel, {parameter: name})
+
+
+def nonnegative(value: ArrayLike, name: str) -> Array:
+    return _named("copy_length", "length", name)(value)[0]
+
+
+def false_rejection(value: ArrayLike, name: str) -> Array:
+    return _named("extended_alpha", "alpha", name)(value)[0]
+
+
+def shaped(value: ArrayLike, name: str, *core: int | str) -> Array:
+    """Return `value` as an array, if its last axes are `core`, where a letter is any length."""
+    array = as_array(value, name)
+    found = array.shape[-len(core) :]
+    if len(found) < len(core) or any(
+        isinstance(wanted, int) and wanted != length
+        for wanted, length in zip(core, found, strict=True)
+    ):
+        listed = ", ".join(map(str, core))
+        raise ValueError(f"{name} must have shape (..., {listed}), but has shape {array.shape}")
+    return array
+
+
+class Covariance(NamedTuple):
+    matrix: Array
+    factor: Array
+
+
+def covariance(value: ArrayLike, name: str, size: int = 2) -> Covariance:
+    shaped(value, name, size, size)
+    return Covariance(*_named("factor_shape", "shape_matrix", name)(value))
+
+
+def optional_covariance(value: ArrayLike | None, name: str, size: int = 2) -> Array:
+    return np.zeros((size, size)) if value is None else covariance(value, name, size).matrix
+
+
+class Model(NamedTuple):
+    """A measurement model. `code` is a Method of cpp/estimation/extended/update.hpp."""
+
+    code: int
+    scaling_mean: Array
+    scaling_variance: Array
+
+
+def model(method: Method, sources: Sources, scaling: Scaling) -> Model:
+    is_baum = choice(method, "method", ("mixture", "baum"))
+    is_gaussian = choice(sources, "sources", ("uniform", "gaussian"))
+    if is_baum and is_gaussian:
+        raise ValueError("sources='gaussian' needs method='mixture': 'baum' takes scaling instead")
+    if scaling is None:
+        return Model(2 * is_baum + is_gaussian, np.zeros(()), np.zeros(()))
+    if not is_baum:
+        raise ValueError("scaling needs method='baum': 'mixture' takes sources instead")
+    try:
+        mean, variance = () if isinstance(scaling, str | dict) else scaling
+    except (TypeError, ValueError):
+        raise ValueError(f"scaling must be None or (mean, variance), not {scaling!r}") from None
+    return Model(3, nonnegative(mean, "scaling.mean"), nonnegative(variance, "scaling.variance"))
+
+
+def padded(series: Any, name: str, *core: int) -> Any:
+    """Pad a list of arrays of shapes (k_t, *core) with NaN. Anything else is returned as it is."""
+    if getattr(series, "dtype", None) == np.dtype(object) and series.ndim == 1:
+        series = list(series)
+    if not isinstance(series, list | tuple):
+        return series
+    parts = [as_array(part, name) for part in series]
+    is_empty = [part.shape == (0,) for part in parts]
+    if not any(is_empty) and len({part.shape for part in parts}) == 1:
+        return series
+    result = np.full((len(parts), max((len(p) for p in parts if p.ndim), default=0), *core), np.nan)
+    for t, part in enumerate(parts):
+        if is_empty[t]:
+            continue
+        if part.shape[1:] != core:
+            wanted = ", ".join(map(str, core))
+            raise ValueError(f"{name}[{t}] must have shape (k, {wanted}), but has shape {part.shape}")
+        result[t, : len(part)] = part
+    return result
