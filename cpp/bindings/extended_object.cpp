@@ -157,7 +157,7 @@ const Declarations kDeclarations = [](Registry& registry) {
   declare_on_lanes<outline>(registry, "extended_outline", "mean(n), size(d) -> factor(d,d)");
   declare_on_lanes<from_ellipsoid>(
       registry, "extended_from_ellipsoid",
-      "size(n), ellipsoid.center(d), ellipsoid.factor(d,d), center_cov(d,d), size_variance(), "
+      "size(n), ellipsoid(d), ellipsoid.factor(d,d), center_cov(d,d), size_variance(), "
       "velocity_cov(d,d) -> mean(n), cov(n,n)");
   declare_on_lanes<from_scan>(
       registry, "extended_from_scan",

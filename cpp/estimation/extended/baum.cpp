@@ -19,18 +19,20 @@ struct Moments {
 /// One entry of L'(z - m), which is mean + slope'e + (e'A e - tr A)/2.
 struct Quadratic {
   Lanes mean;
-  Vector<Seen> slope{{}, {}, 0.0};
-  Matrix<Seen> A{{}, {}, 0.0};
+  Vector<Seen> slope{{}};
+  Matrix<Seen> A{{}};
 
   /// Adds the product of state `entry`, whose mean is `value`, with coordinate `axis` of z - m.
-  void add_product(const Sighting& sighting, int entry, Lanes value, int axis) {
+  /// The first product overwrites.
+  template <bool kFirst>
+  ELLIPSA_INLINE void add_product(const Sighting& sighting, int entry, Lanes value, int axis) {
+    const auto add = [](Lanes& sum, Lanes term) { return sum = kFirst ? term : sum + term; };
     const Lanes *p = sighting.U.row(entry), *q = sighting.U.row(axis), d = sighting.offset[axis];
-    mean += value * d - dot(p, q, kSeen);
-    for (int i = 0; i < kSeen; ++i) slope[i] += mul_add(d, p[i], -(value * q[i]));
-    for (int i = 0; i < kShapeColumns; ++i) {
-      for (int j = 0; j < kSeen; ++j) {
-        A(i, j) -= p[i] * q[j];
-        A(j, i) -= p[i] * q[j];
+    add(mean, value * d - dot(p, q, kShapeColumns));
+    ELLIPSA_UNROLL for (int i = 0; i < kSeen; ++i) {
+      add(slope[i], mul_add(d, p[i], -(value * q[i])));
+      ELLIPSA_UNROLL for (int j = 0; j <= i; ++j) {
+        A(j, i) = add(A(i, j), mul_add(-p[i], q[j], -(p[j] * q[i])));
       }
     }
   }
@@ -39,26 +41,41 @@ struct Quadratic {
 /// The exact moments of g, a quartic in e. They replace the paper's Theorems 2 and 5. The variance
 /// is summed by Hermite order: no order is negative, so a far point cancels nothing.
 Moments gauge_moments(const Sighting& sighting) {
-  Quadratic u{0.0}, v{0.0};
-  u.add_product(sighting, kA, sighting.shape.a, kX);
-  u.add_product(sighting, kC, sighting.shape.c, kY);
-  v.add_product(sighting, kB, sighting.shape.b, kY);
+  Quadratic u, v;
+  u.add_product<true>(sighting, kA, sighting.shape.a, kX);
+  u.add_product<false>(sighting, kC, sighting.shape.c, kY);
+  v.add_product<true>(sighting, kB, sighting.shape.b, kY);
+  const Matrix<Seen>&A = u.A, &B = v.A;
+  const Lanes *p = u.slope.data(), *q = v.slope.data();
 
-  const Matrix<Seen> AA = gram(u.A), BB = gram(v.A), AB = u.A * v.A;
-  const Vector<Seen> Au = u.A * u.slope, Av = u.A * v.slope, Bu = v.A * u.slope, Bv = v.A * v.slope;
-  const Lanes s11 = dot(u.slope, u.slope), s12 = dot(u.slope, v.slope), s22 = dot(v.slope, v.slope);
-  const Lanes t11 = dot(u.A, u.A), t12 = dot(u.A, v.A), t22 = dot(v.A, v.A);
-
-  const Vector<Seen> gradient = 2.0 * (u.mean * u.slope + v.mean * v.slope + Au + Bv);
-  const Matrix<Seen> half_hessian =
-      gram(u.slope) + gram(v.slope) + u.mean * u.A + v.mean * v.A + AA + BB;
-  const Lanes third = 2.0 * (s11 * t11 + 2.0 * s12 * t12 + s22 * t22) +
-                      4.0 * (dot(Au, Au) + 2.0 * dot(Av, Bu) + dot(Bv, Bv));
-  const Lanes fourth = 0.5 * (t11 * t11 + t22 * t22) + t12 * t12 + dot(AA, AA) + dot(BB, BB) +
-                       2.0 * dot(AB, transpose(AB));
-  return {square(u.mean) + square(v.mean) + s11 + s22 + 0.5 * (t11 + t22),
-          dot(gradient, gradient) + 2.0 * dot(half_hessian, half_hessian) + third + fourth,
-          gradient};
+  // One pass over the lower triangles forms each entry of the products A A, A B and B B once.
+  Moments g = {0.0, 0.0, Vector<Seen>({})};
+  Lanes second = 0.0, third = 0.0, fourth = 0.0, t11 = 0.0, t12 = 0.0, t22 = 0.0;
+  ELLIPSA_UNROLL for (int i = 0; i < kSeen; ++i) {
+    const Lanes Ap = dot(A.row(i), p, kSeen), Aq = dot(A.row(i), q, kSeen);
+    const Lanes Bp = dot(B.row(i), p, kSeen), Bq = dot(B.row(i), q, kSeen);
+    g.gradient[i] = 2.0 * mul_add(u.mean, p[i], mul_add(v.mean, q[i], Ap + Bq));
+    third += 4.0 * mul_add(Ap, Ap, mul_add(Bq, Bq, 2.0 * Aq * Bp));
+    ELLIPSA_UNROLL for (int j = 0; j <= i; ++j) {
+      const Lanes AA = dot(A.row(i), A.row(j), kSeen), AB = dot(A.row(i), B.row(j), kSeen);
+      const Lanes BB = dot(B.row(i), B.row(j), kSeen), BA = dot(B.row(i), A.row(j), kSeen);
+      const Lanes half_hessian = mul_add(p[i], p[j], mul_add(u.mean, A(i, j), AA)) +
+                                 mul_add(q[i], q[j], mul_add(v.mean, B(i, j), BB));
+      const double copies = i == j ? 1 : 2;
+      second = mul_add(2 * copies * half_hessian, half_hessian, second);
+      fourth = mul_add(copies, mul_add(AA, AA, mul_add(BB, BB, 2.0 * AB * BA)), fourth);
+      if (i != j) continue;
+      t11 += AA;
+      t12 += AB;
+      t22 += BB;
+    }
+  }
+  const Lanes s11 = dot(p, p, kSeen), s12 = dot(p, q, kSeen), s22 = dot(q, q, kSeen);
+  third += 2.0 * (s11 * t11 + 2.0 * s12 * t12 + s22 * t22);
+  fourth += 0.5 * (t11 * t11 + t22 * t22) + t12 * t12;
+  g.mean = square(u.mean) + square(v.mean) + s11 + s22 + 0.5 * (t11 + t22);
+  g.variance = dot(g.gradient, g.gradient) + second + third + fourth;
+  return g;
 }
 
 /// Takes off the noise term of the paper's Theorem 3, at the prior mean, with the point as its own
@@ -143,10 +160,16 @@ Truncated truncate(Lanes mean, Lanes inverse_deviation) {
 /// with e. If that variable has no spread the state stays, and the likelihood is `log_if_certain`.
 Posterior condition(const Vector<Seen>& direction, const Truncated& law, Mask certain,
                     Lanes log_if_certain) {
-  const Matrix<Seen> I = identity(Seen{});
-  return {select(certain, Vector<Seen>({}, {}, 0.0), law.mean * direction),
-          select(certain, I, I - (1.0 - law.variance) * gram(direction)),
-          select(certain, log_if_certain, law.log_mass)};
+  const Lanes step = select(certain, 0.0, law.mean),
+              loss = select(certain, 0.0, 1.0 - law.variance);
+  const auto along = each<kSeen>([&](int i) { return select(certain, 0.0, direction[i]); });
+  Posterior e = {Vector<Seen>({}), Matrix<Seen>({}), select(certain, log_if_certain, law.log_mass)};
+  for (int i = 0; i < kSeen; ++i) {
+    e.mean[i] = step * along[i];
+    for (int j = 0; j < kSeen; ++j)
+      e.cov(i, j) = mul_add(-loss * along[i], along[j], i == j ? 1.0 : 0.0);
+  }
+  return e;
 }
 
 /// 1/sqrt(variance), but NaN after an overflow.

@@ -75,7 +75,15 @@ Matrix<D, Seen> split(Matrix<D>& P) {
     }
     for (int i = 0; i < n; ++i) P(pivot, i) = P(i, pivot) = 0.0;
   }
-  for (int i = kSeen; i < n; ++i) P(i, i) = max(0.0, P(i, i));
+  // So may what is left of extra states that the first five determine.
+  for (int i = kSeen; i < n; ++i) {
+    P(i, i) = max(0.0, P(i, i));
+    column[i] = sqrt(P(i, i));
+    for (int j = kSeen; j < i; ++j) {
+      const T most = column[i] * column[j];
+      P(i, j) = P(j, i) = min(most, max(-most, P(i, j)));
+    }
+  }
   return U;
 }
 

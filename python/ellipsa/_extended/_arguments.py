@@ -95,6 +95,8 @@ def padded(series: Any, name: str, *core: int) -> Any:
             continue
         if part.shape[1:] != core:
             wanted = ", ".join(map(str, core))
-            raise ValueError(f"{name}[{t}] must have shape (k, {wanted}), but has shape {part.shape}")
+            raise ValueError(
+                f"{name}[{t}] must have shape (k, {wanted}), but has shape {part.shape}"
+            )
         result[t, : len(part)] = part
     return result

@@ -70,8 +70,8 @@ class ExtendedObject(Value):
     >>> prior = ExtendedObject([2, 2, 0.5, 0.5, 0], np.diag([5, 5, 0.02, 0.02, 0.04]))
     >>> prior.ellipsoid.axes().semi_axes
     array([2., 2.])
-    >>> prior.update([3, 1.5], np.eye(2)).mean.round(3)
-    array([2.658, 1.66 , 0.509, 0.51 , 0.001])
+    >>> prior.update([3, 1.5], np.eye(2)).ellipsoid.center
+    array([2.65799957, 1.66010252])
     """
 
     _fields: ClassVar = {"_mean": 1, "_cov": 2}

@@ -215,7 +215,9 @@ class ExtendedObjectTracker(Value):
         z = as_array(z, "z")
         z = shaped(z.reshape(-1, 2) if z.shape in ((0,), (2,)) else z, "z", "k", 2)
         noise = None if noise_cov is None else as_step(_factors(z, "z", noise_cov), "noise_cov", 3)
-        return _final(self._call(_step, UPDATE, state, as_step(z, "z", 2), noise, None, None, False))
+        return _final(
+            self._call(_step, UPDATE, state, as_step(z, "z", 2), noise, None, None, False)
+        )
 
     def run(
         self,
