@@ -291,13 +291,18 @@ def run(kind, model=PLAIN, prior=BALL, y=((0,),), u=None, **settings):
 
 
 @both
+def test_no_input_is_an_input_of_zero(kind):
+    model = QuasiLinearModel(np.eye(2), B=[[1], [0]])
+    assert_same(run(kind, model), run(kind, model, u=[[0]]))
+
+
+@both
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"y": [[np.inf]]}, "y has an infinite entry"),
         ({"y": [0, 0]}, r"y must have shape \(..., T, 1\)"),
         ({"u": [[0]]}, "u is given, but the model has no B"),
-        ({"model": QuasiLinearModel(np.eye(2), B=[[1], [0]])}, "u is missing"),
         ({"prior": Ellipsoid.ball([0], 1)}, "prior must have dimension 2"),
         ({"prior": Interval(0, 1)}, r"prior must have shape \(..., 2\)"),
         ({"model": QuasiLinearModel([[1]])}, r"observation must have shape \(..., m, 1\)"),

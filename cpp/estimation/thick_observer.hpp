@@ -55,26 +55,26 @@ class ThickObserver {
     });
     const Matrix<D> K = A.midpoint * E_.factor;
     const Inverse<D> W = invert(K, margin_);
-    Thick<D> next = image(E_, A, rounding, K, W, stretch_by_norm(W, A, E_.factor), margin_);
-    next.center = next.center + forced.center;
+    const T old_radius = E_.outer;
+    E_ = image(E_, A, rounding, K, W, stretch_by_norm(W, A, E_.factor), margin_);
+    E_.center = E_.center + forced.center;
 
     // The paper has no disturbance and no singular matrix. Both call for a sum in a new base.
-    const Truth<D> mapped = is_firm(W) && next.outer < kLargestRadius;
+    const Truth<D> mapped = is_firm(W) && E_.outer < kLargestRadius;
     const Truth<D> disturbed = max_abs(forced.radius) > 0.0 || max_abs(model.noise_factor) > 0.0;
     if (any(disturbed || !mapped)) {
       const Vector<D> lost = rounding + margin_ * ((abs(A.midpoint) + A.radius) * far);
       const Vector<D> box = select(mapped, forced.radius, forced.radius + A.radius * far);
-      Thick<D> sum = enclosed(next.center, select(mapped, next.outer, E_.outer) * K,
+      Thick<D> sum = enclosed(E_.center, select(mapped, E_.outer, old_radius) * K,
                               {box, lost, &model.noise_shape});
-      if (const Truth<D> hollow = mapped && next.inner > 0.0; any(hollow)) {
+      if (const Truth<D> hollow = mapped && E_.inner > 0.0; any(hollow)) {
         const T moved = (1.0 + 2.0 * W.defect) * norm(abs(W.matrix) * forced.radius) +
                         covering_radius(W, model.noise_factor, margin_);
-        const T inner = (next.inner - moved) / covering_radius(W, sum.factor, margin_);
+        const T inner = (E_.inner - moved) / covering_radius(W, sum.factor, margin_);
         sum.inner = select(hollow, clamp(inner, 0.0, 1.0), 0.0);
       }
-      next = select(disturbed || !mapped, sum, next);
+      E_ = select(disturbed || !mapped, sum, E_);
     }
-    E_ = next;
     const Box<D> narrowed = box_around(E_);
     // Empty only after data that contradict the model. Later steps need a box.
     box_ = select(is_empty(narrowed), hull(E_.center, reach(E_), margin_), narrowed);

@@ -34,12 +34,14 @@ Stretch<D> stretch_by_vertices(const Mapping<D>& map, const GoOn& go_on) {
   const D n = map.G.rows();
   T most = 0.0, lowest = kInf, highest = -kInf, least = kInf;
   Matrix<D> V(n, n);
+  const auto sign_of = [](unsigned bits, unsigned place) { return (bits >> place & 1U) ? -1 : 1; };
   // (y, z) and (-y, -z) give the same matrix, so the last sign of y stays positive.
-  for (unsigned y = 0; y < 1U << (n - 1) && go_on(); ++y) {
-    for (unsigned z = 0; z < 1U << int{n}; ++z) {
+  const unsigned patterns = 1U << static_cast<unsigned>(n);
+  for (unsigned y = 0; y < patterns / 2 && go_on(); ++y) {
+    for (unsigned z = 0; z < patterns; ++z) {
       for (int i = 0; i < n; ++i) {
         for (int j = 0; j < n; ++j) {
-          const double sign = ((y >> i ^ z >> j) & 1U) != 0 ? -1 : 1;
+          const double sign = sign_of(y, i) * sign_of(z, j);
           V(i, j) = mul_add(sign, map.A.radius(i, j), map.A.midpoint(i, j));
         }
       }

@@ -1,5 +1,5 @@
-// Thick ellipsoids, and their images under interval matrices (Rauh, Bourgois and Jaulin, "Union and
-// intersection operators for thick ellipsoid state enclosures").
+// Thick ellipsoids, and their images under interval matrices (Rauh, Bourgois and Jaulin, on union
+// and intersection operators for thick ellipsoids).
 //
 // An image is measured in a base K of the caller's choice, through a computed inverse W of K.
 // Whatever is proved of |W x| carries over to |K^-1 x| at the price of the defect of W.

@@ -30,7 +30,7 @@ def _coefficients(value: ArrayLike | Interval, name: str, core: int) -> tuple[Ar
     return midpoint, zeros(*midpoint.shape[-core:])
 
 
-def _batch_of(array: Array, name: str, *wanted: int | str) -> Shape:
+def batch_of(array: Array, name: str, *wanted: int | str) -> Shape:
     """Return the batch shape of an array whose last axes are as wanted. A letter is any length."""
     core = array.shape[-len(wanted) :]
     if len(core) < len(wanted) or any(
@@ -94,18 +94,18 @@ class QuasiLinearModel(Value):
         noise: Interval | Ellipsoid | None = None,
     ) -> None:
         linear = _coefficients(A, "A", 2)
-        _batch_of(linear[0], "A", "n", "n")
+        batch_of(linear[0], "A", "n", "n")
         n = linear[0].shape[-1]
         if n == 0:
             raise ValueError(f"A must have at least one state, but has shape {linear[0].shape}")
-        batches = {"A": _batch_of(linear[0], "A", n, n)}
+        batches = {"A": batch_of(linear[0], "A", n, n)}
         terms, gain = (zeros(0, n, n),) * 2, (zeros(n, 0),) * 2
         if state_terms is not None:
             terms = _coefficients(state_terms, "state_terms", 3)
-            batches["state_terms"] = _batch_of(terms[0], "state_terms", n, n, n)
+            batches["state_terms"] = batch_of(terms[0], "state_terms", n, n, n)
         if B is not None:
             gain = _coefficients(B, "B", 2)
-            batches["B"] = _batch_of(gain[0], "B", n, "p")
+            batches["B"] = batch_of(gain[0], "B", n, "p")
         disturbance = zeros(n), zeros(n), zeros(n, n)
         if noise is not None:
             expect(noise, "noise", Interval, Ellipsoid)
@@ -113,7 +113,7 @@ class QuasiLinearModel(Value):
                 disturbance = noise._midpoint, noise._radius, zeros(n, n)
             else:
                 disturbance = noise._center, zeros(n), noise._factor
-            batches["noise"] = _batch_of(disturbance[0], "noise", n)
+            batches["noise"] = batch_of(disturbance[0], "noise", n)
         broadcast_batches(**batches)
         parts = *disturbance, *terms, *gain, *linear
         self._store_checked(**dict(zip(self._fields, parts, strict=True)))

@@ -15,7 +15,7 @@ from .._kernel import Kernel
 from .._types import Array, Verdicts
 from .._value import Value
 from ._interval import Interval, split, zeros
-from ._model import QuasiLinearModel
+from ._model import QuasiLinearModel, batch_of
 from ._thick_ellipsoid import ThickEllipsoid
 
 _own_observation = Kernel("copy_table", {"table": "observation"})
@@ -127,16 +127,11 @@ class Observer(Generic[S, R], Value):
     def _equip(
         self, model: QuasiLinearModel, observation: ArrayLike, noise_bound: ArrayLike, **shared: Any
     ) -> None:
-        (rows,) = _own_observation(observation)
-        if rows.shape[-1] != model.dim:
-            raise ValueError(
-                f"observation must have shape (..., m, {model.dim}) to match model, but has shape "
-                f"{rows.shape}"
-            )
+        rows = as_array(observation, "observation")
+        batch = batch_of(rows, "observation", "m", model.dim)
+        (rows,) = _own_observation(rows)
         _, bounds = _own_bounds(rows, noise_bound, 0.0, options=(False,))
-        broadcast_batches(
-            model=model.batch_shape, observation=rows.shape[:-2], noise_bound=bounds.shape[:-1]
-        )
+        broadcast_batches(model=model.batch_shape, observation=batch, noise_bound=bounds.shape[:-1])
         self._store_checked(_model=model, _observation=rows, _noise_bound=bounds, **shared)
 
     def _first_state(self, prior: Prior) -> S:
@@ -175,11 +170,7 @@ class Observer(Generic[S, R], Value):
         """
         expect(prior, "prior", Ellipsoid, ThickEllipsoid, Interval, self._state_type)
         if isinstance(prior, Interval):
-            if prior.shape[-1:] != (self.dim,):
-                raise ValueError(
-                    f"prior must have shape (..., {self.dim}) to match model, but has shape "
-                    f"{prior.shape}"
-                )
+            batch_of(prior._lower, "prior", self.dim)
         elif prior.dim != self.dim:
             raise ValueError(
                 f"prior must have dimension {self.dim} to match model, not {prior.dim}"
@@ -197,8 +188,8 @@ class Observer(Generic[S, R], Value):
         ----------
         state
             From `start`, `predict` or `update`.
-        u : array_like, shape (..., p)
-            The input, if and only if the model has a `B`.
+        u : array_like, shape (..., p), optional
+            The input, for a model with a `B`. None means zero.
         A : array_like or Interval, shape (..., n, n), optional
             Takes the place of the model's `A` in this step. For a system ``x+ = A(x) @ x``, give an
             interval that holds A(x) for every x between ``state.lower`` and ``state.upper``.
@@ -229,8 +220,8 @@ class Observer(Generic[S, R], Value):
             Holds the true state one step before the first measurement.
         y : array_like, shape (..., T, m)
             A NaN is a missing measurement.
-        u : array_like, shape (..., T, p)
-            The input that leads to each step, if and only if the model has a `B`.
+        u : array_like, shape (..., T, p), optional
+            The input that leads to each step, for a model with a `B`. None means zero.
         progress : bool
             Show a bar.
 
@@ -248,11 +239,9 @@ class Observer(Generic[S, R], Value):
 
     def _inputs(self, u: ArrayLike | None, steps: int) -> ArrayLike:
         count = self._model._B.shape[-1]
-        if u is None and count:
-            raise ValueError("u is missing, but the model has a B: give zeros for no input")
         if u is not None and not count:
             raise ValueError("u is given, but the model has no B")
-        return zeros(steps, 0) if u is None else u
+        return zeros(steps, count) if u is None else u
 
     def _steps(
         self,
