@@ -174,7 +174,12 @@ def test_what_is_not_real_is_a_type_error(call, kind):
 def public_calls(owner, prefix=""):
     for name in getattr(owner, "__all__", None) or dir(owner):
         member = getattr(owner, name)
-        if name.startswith("_") or name in ("ConvergenceError", "options", "show_config"):
+        if name.startswith("_") or name in (
+            "ConvergenceError",
+            "compute",
+            "options",
+            "show_config",
+        ):
             continue
         if inspect.ismodule(member) or inspect.isclass(member):
             if not (inspect.isclass(member) and issubclass(member, tuple)):

@@ -3,15 +3,23 @@
 #include <algorithm>
 #include <bit>
 #include <limits>
+#include <utility>
 
 #include "batch/job.hpp"
+#include "simd/checkpoint.hpp"
 
 namespace ellipsa {
 
 const Plan& plan_of(const Job& job) { return job.plan(); }
 
 Cursor::Cursor(Job& job, int width)
-    : job_(job), plan_(job.plan()), width_(width), index_(plan_.loop.size()) {}
+    : job_(job), plan_(job.plan()), width_(width), index_(plan_.loop.size()) {
+  outer_checkpoint_ = std::exchange(on_checkpoint, [this] {
+    if (!pulse()) throw Abandoned();
+  });
+}
+
+Cursor::~Cursor() { on_checkpoint = std::move(outer_checkpoint_); }
 
 bool Cursor::next() {
   if (failed_ != 0) {

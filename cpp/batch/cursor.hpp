@@ -1,6 +1,8 @@
 // One thread's walk through a batch, a group of items at a time.
 #pragma once
 
+#include <functional>
+
 #include "batch/plan.hpp"
 #include "batch/status.hpp"
 
@@ -16,6 +18,9 @@ class Cursor {
   static constexpr int kMostLanes = 8;
 
   Cursor(Job& job, int width);
+  Cursor(const Cursor&) = delete;
+  Cursor& operator=(const Cursor&) = delete;
+  ~Cursor();
 
   /// Settles the failures of the last group and moves to the next. False when none is left.
   bool next();
@@ -61,6 +66,7 @@ class Cursor {
   std::array<Source, kMostInputs> sources_{};
   unsigned failed_ = 0;
   Failure failure_{};
+  std::function<void()> outer_checkpoint_;  // a signal handler can start a call within a call
 };
 
 }  // namespace ellipsa

@@ -37,6 +37,8 @@ std::optional<Failure> Job::run() {
 void Job::work_and_catch() {
   try {
     work_(*this);
+  } catch (const Abandoned&) {
+    stopped_ = true;
   } catch (const std::exception&) {
     const std::scoped_lock lock(mutex_);
     exception_ = std::current_exception();

@@ -27,6 +27,9 @@ struct Policy {
   std::function<bool(std::int64_t)> interrupted;
 };
 
+/// Unwinds a thread out of an item that nobody waits for any more.
+struct Abandoned {};
+
 struct Chunk {
   std::int64_t begin = 0, end = 0;
 };

@@ -8,7 +8,7 @@
 namespace ellipsa {
 namespace {
 
-constexpr std::ptrdiff_t kLargestDimension = 4096;
+constexpr std::ptrdiff_t kLargestDimension = 1000;
 constexpr std::ptrdiff_t kMostTerms = 100'000;
 
 bool is_dimension(char letter) { return letter != 'k' && std::islower(letter) != 0; }

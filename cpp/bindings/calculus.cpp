@@ -6,8 +6,6 @@
 namespace ellipsa {
 namespace {
 
-double margin_of(const Cursor& items, int n) { return items.option(0) * rounding_margin(n); }
-
 template <class D>
 void put_narrowed(Items<Real<D>>& items, const Narrowed<D>& result) {
   put_ellipsoid(items, 0, result.ellipsoid);
@@ -53,6 +51,7 @@ constexpr auto kStrips = []<class D>(Items<Real<D>>& items, D n) {
     const auto prior = read_ellipsoid(items, 0, n);
     Cutter<D> cutter(prior, items.flag(1), margin);
     for (int k = 0; k < items.extent(1); ++k) {
+      if (k % 1024 == 1023 && !items.pulse()) return;
       const auto row = items.vector({2, k}, n);
       const Real<D> value = items.scalar({3, k}), bound = items.scalar({4, k});
       items.fail(bound < 0.0, cause::kNegative, 4);

@@ -3,7 +3,7 @@
 
 #include "batch/items.hpp"
 #include "bindings/registry.hpp"
-#include "sets/ellipsoid.hpp"
+#include "sets/outward.hpp"
 #include "simd/factor.hpp"
 
 namespace ellipsa {
@@ -59,6 +59,9 @@ void with_dimension(const Items<Real<D>>& items, D /*n*/, int id, const Body& bo
   }
   body(dimension(items, id));
 }
+
+/// The rounding margin of a kernel whose option 0 turns outward rounding on.
+inline double margin_of(const Cursor& items, int n) { return items.option(0) * rounding_margin(n); }
 
 /// The ellipsoid whose center and standard factor are inputs `input` and `input + 1`.
 template <class D>

@@ -6,9 +6,6 @@
 
 namespace ellipsa {
 
-/// The rounding margin of a kernel whose option 0 turns outward rounding on.
-inline double margin_of(const Cursor& items, int n) { return items.option(0) * rounding_margin(n); }
-
 template <class D>
 Thick<D> read_thick(Items<Real<D>>& items, Slice first, D n) {
   const auto part = [&](int offset) {

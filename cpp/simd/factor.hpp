@@ -59,6 +59,7 @@ Matrix<R> orthonormalize_rows(Matrix<R, C>& A) {
   const C m = A.cols();
   Matrix<R> L(A.rows(), A.rows(), 0.0);
   for (int j = 0; j < A.rows(); ++j) {
+    checkpoint(A.rows());
     T* direction = A.row(j);
     L(j, j) = norm(direction, m);
     const T inverse = select(L(j, j) >= kTiny, 1.0 / L(j, j), 0.0);
@@ -130,6 +131,7 @@ template <class D>
     S(i, i) = select(unit[i] > 0.0, 1.0, 0.0);
   }
   for (int k = 0; k < n; ++k) {
+    checkpoint(n);
     auto [column, pivot] = detail::greatest_row(S, [&](int i) { return S(i, i); });
     const Truth<D> counts = pivot > noise_level(n);
     if (!any(counts)) break;
@@ -174,6 +176,7 @@ template <class R, class C>
   Matrix<R, C> rest = scale_rows(inverses(scales), A);
   Matrix<R> F(n, n, 0.0);
   for (int k = 0; k < std::min<int>(n, m); ++k) {
+    checkpoint(n);
     const auto pivot =
         detail::greatest_row(rest, [&](int i) { return dot(rest.row(i), rest.row(i), m); });
     const Truth<R> counts = pivot.key > square(noise_level(std::max<int>(n, m)));

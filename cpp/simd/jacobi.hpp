@@ -26,6 +26,7 @@ template <class R, class C, class K>
 [[gnu::noinline]] void compress_rows(Matrix<R, C>& A, Matrix<R, K>& B, Truth<R> where) {
   using T = Real<R>;
   for (int j = 0; j < std::min<int>(A.rows(), A.cols()); ++j) {
+    checkpoint(A.rows());
     for (int i = j + 1; i < A.rows(); ++i) {
       const Truth<R> needed = where && A(i, j) != 0.0;
       if (!any(needed)) continue;
@@ -90,6 +91,7 @@ SingularValues<R> orthogonalize_rows(Matrix<R, C>& A, Matrix<R, K>& B) {
   for (int sweep = 0; sweep < kMostSweeps && any(moved); ++sweep) {
     moved = false;
     for (int i = 0; i < n; ++i) {
+      checkpoint(n);
       for (int j = i + 1; j < n; ++j) {
         T a = dot(A.row(i), A.row(i), m), b = dot(A.row(j), A.row(j), m);
         const T unit = inverse_power_of_two(max(a, b));

@@ -1,6 +1,7 @@
 // Products, norms, Cholesky's factorisation and triangular solves.
 #pragma once
 
+#include "simd/checkpoint.hpp"
 #include "simd/large.hpp"
 #include "simd/matrix.hpp"
 
@@ -82,6 +83,7 @@ Matrix<R, C> operator*(const Matrix<R, K>& A, const Matrix<K, C>& B) {
       }
     }
   } else {
+    checkpoint(A.rows());
     large::multiply(A.data(), B.data(), result.data(), A.rows(), A.cols(), B.cols());
   }
   return result;
@@ -100,6 +102,7 @@ template <class R, class C>
 Matrix<R> gram(const Matrix<R, C>& A) {
   Matrix<R> result(A.rows(), A.rows());
   for (int i = 0; i < A.rows(); ++i) {
+    checkpoint(A.rows());
     for (int j = 0; j <= i; ++j) result(i, j) = result(j, i) = dot(A.row(i), A.row(j), A.cols());
   }
   return result;
@@ -139,6 +142,7 @@ Matrix<D, C> solve_lower(const Matrix<D>& L, const Matrix<D, C>& B) {
       for (int j = 0; j < X.cols(); ++j) X(i, j) *= inverse;
     }
   } else {
+    checkpoint(L.rows());
     large::solve_lower(L.data(), X.data(), L.rows(), X.cols());
   }
   return X;

@@ -16,6 +16,7 @@ class Definite {
   explicit Definite(const Matrix<D>& S) : L_(S.rows(), S.rows()), inverse_pivots_(S.rows()) {
     Vector<D> scaled(S.rows());
     for (int i = 0; i < S.rows(); ++i) {
+      checkpoint(S.rows());
       for (int j = 0; j < i; ++j) {
         scaled[j] = S(i, j) - dot(scaled.data(), L_.row(j), j);
         L_(i, j) = scaled[j] * inverse_pivots_[j];

@@ -4,7 +4,7 @@ import numbers
 import operator
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,15 @@ from ._types import Array, Shape, Size
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
+def is_lazy(value: object) -> bool:
+    """Return whether `value` is a Dask array, without importing Dask."""
+    return hasattr(value, "__dask_graph__") and hasattr(value, "numblocks")
+
+
 def compact(array: NDArray[Any], axes: int | None = None) -> NDArray[Any]:
     """Return the view in which each of the first `axes` axes that only repeats has length one."""
+    if is_lazy(array):
+        return array
     strides = array.strides[:axes]
     return array[(*(slice(None) if stride else slice(1) for stride in strides), ...)]
 
@@ -53,13 +60,16 @@ def _real_array(value: Any, name: str) -> NDArray[Any]:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
-    kind = array.dtype.kind
-    if kind == "O":
+    if array.dtype.kind == "O":
         return _from_objects(array, name)
-    if kind not in "fiub":
-        found = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}.get(kind)
-        raise TypeError(f"{name} must hold real numbers, not {found or array.dtype}")
+    _expect_real(array.dtype, name)
     return array
+
+
+def _expect_real(dtype: np.dtype[Any], name: str) -> None:
+    if dtype.kind not in "fiub":
+        found = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}.get(dtype.kind)
+        raise TypeError(f"{name} must hold real numbers, not {found or dtype}")
 
 
 def convert(value: Any, name: str) -> tuple[Array, float]:
@@ -77,15 +87,29 @@ def convert(value: Any, name: str) -> tuple[Array, float]:
     return converted, max(epsilon, _EPSILON)
 
 
-def as_array(value: Any, name: str) -> Array:
-    return convert(value, name)[0]
+def as_array(value: Any, name: str, *, keep_precision: bool = False) -> Array:
+    """Return `value` as a float64 array, which stays lazy if it is a Dask array.
 
-
-def own(value: Any, name: str) -> NDArray[Any]:
-    """Return a private copy that keeps its rounding level and does not spell out what repeats."""
+    With `keep_precision`, a narrower float stays so, and a kernel still judges it by its rounding.
+    """
+    if is_lazy(value):
+        _expect_real(value.dtype, name)
+        if np.isnan(value.shape).any():
+            raise ValueError(f"{name} has chunks of unknown size: call compute_chunk_sizes() first")
+        if isinstance(value._meta, np.ma.MaskedArray):
+            value = sys.modules["dask.array"].ma.filled(value.astype(np.float64), np.nan)
+        return cast(Array, value if keep_precision else value.astype(np.float64))
     array, epsilon = convert(value, name)
-    kind = np.float64 if epsilon < 1e-8 else np.float32 if epsilon < 1e-4 else np.float16
-    return np.broadcast_to(compact(array).astype(kind), array.shape)
+    if keep_precision and epsilon > _EPSILON:
+        narrow = compact(array).astype(np.float32 if epsilon < 1e-4 else np.float16)
+        return cast(Array, np.broadcast_to(narrow, array.shape))
+    return array
+
+
+def own(value: Any, name: str) -> Array:
+    """Return a private copy that keeps its rounding level and does not spell out what repeats."""
+    array = as_array(value, name, keep_precision=True)
+    return array if is_lazy(array) else np.broadcast_to(compact(array).copy(), array.shape)
 
 
 def as_shape(size: Size) -> Shape:

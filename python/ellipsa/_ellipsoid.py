@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._convert import as_array, as_shape, broadcast_batches, choice, compact, expect
 from ._kernel import Kernel
+from ._random import draw_lazily
 from ._types import Array, Numbers, Seed, Size, Verdicts
 from ._value import Value, frozen
 
@@ -177,8 +178,12 @@ class Ellipsoid(Value):
         >>> Ellipsoid.enclosing([[-2, -1], [-2, 1], [2, -1], [2, 1], [0, 0]]).axes().semi_axes
         array([2.82842712, 1.41421356])
         """
-        if np.shape(points := as_array(points, "points"))[-2:-1] == (0,):
+        if (points := as_array(points, "points")).shape[-2:-1] == (0,):
             raise ValueError(f"points must hold at least one point, but has shape {points.shape}")
+        if points.ndim > 1 and points.shape[-2] > 4000 and points.shape[-1] > 85:
+            raise ValueError(
+                f"points has shape {points.shape}, but beyond 85 dimensions the limit is 4000 points"
+            )
         center, factor = _enclosing(points)
         return cls._of(_center=center, _factor=factor)
 
@@ -288,6 +293,8 @@ class Ellipsoid(Value):
         A flat ellipsoid is sampled uniformly within its plane. `rng` is whatever
         `numpy.random.default_rng` takes.
         """
+        if self._is_lazy():
+            return draw_lazily(Ellipsoid.sample, self, size, rng)
         shape, generator = as_shape(size) + self.batch_shape, np.random.default_rng(rng)
         normal, uniform = generator.standard_normal((*shape, self.dim)), generator.random(shape)
         return _sample(self._center, self._factor, normal, uniform)[0]

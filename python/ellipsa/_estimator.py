@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._convert import as_array
+from ._convert import as_array, is_lazy
 from ._kernel import Kernel
 from ._types import Array
 
@@ -26,7 +26,7 @@ def run_kernel(
     kernel: Kernel, *arguments: Any, options: tuple[float, ...], progress: bool
 ) -> tuple[NDArray[Any], ...]:
     """Call an estimator's kernel, whose steps lie along the axis T, behind an optional bar."""
-    if not progress:
+    if not progress or any(map(is_lazy, arguments)):  # Dask has bars of its own
         return kernel(*arguments, options=options)
     try:
         from tqdm.auto import tqdm

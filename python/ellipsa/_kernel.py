@@ -2,29 +2,57 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._convert import as_array, convert
+from ._convert import as_array, convert, is_lazy
 from ._errors import argument_error, item_error
 from ._native import core
-from ._options import default_workers, settings
-from ._types import Shape
+from ._options import Settings, default_workers, settings
+from ._types import Array, Shape
+
+
+class _Parameter(NamedTuple):
+    name: str
+    axes: str  # a letter for each core axis
+    is_verdict: bool
+
+
+def _parse(text: str) -> list[_Parameter]:
+    found = re.findall(r"([\w.]+)(\??)\((.*?)\)", text)
+    return [
+        _Parameter(name, re.sub("[^A-Za-z]", "", axes), bool(mark)) for name, mark, axes in found
+    ]
+
+
+class _LazyArgumentError(Exception):
+    """Leaves the compiled call when it meets a Dask array, so that eager calls pay no test."""
+
+
+def _convert_eager(value: Any, name: str) -> tuple[Array, float]:
+    if is_lazy(value):
+        raise _LazyArgumentError
+    return convert(value, name)
 
 
 class Kernel:
-    """A compiled kernel. Its signature, declared in C++, drives broadcasting and error messages.
+    """A compiled kernel. Its signature, declared in C++, drives broadcasting, errors and Dask.
 
     `names` maps names in that signature to what a caller's users know those arguments as.
     """
 
     def __init__(self, name: str, names: Mapping[str, str] | None = None) -> None:
-        compiled = core.Kernel(name, convert, default_workers, dict(names or {}))
+        self._recipe = name, dict(names or {})
+        compiled = core.Kernel(name, _convert_eager, default_workers, self._recipe[1])
         self._call = compiled.call
         self._layout = compiled.layout
         self._signature = compiled.signature
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kernel, self._recipe
 
     def __call__(
         self,
@@ -33,24 +61,78 @@ class Kernel:
         progress: Callable[[int], object] | None = None,
     ) -> tuple[NDArray[Any], ...]:
         """Return one new array for each output, with the broadcast batch shape in front."""
-        results, failure = self._call(arguments, options, *settings.get(), progress)
-        if failure is not None:
-            raise self._explain(arguments, *failure)
-        return results
+        try:
+            results, failure = self._call(arguments, options, *settings.get(), progress)
+        except _LazyArgumentError:
+            pass
+        else:
+            if failure is not None:
+                raise self._explain(arguments, *failure)
+            return results
+        return self._defer(arguments, options)
 
     def layout(self, *arguments: Any) -> tuple[Shape, dict[str, int]]:
         """Check the shapes, and return the batch shape and the length of each core axis."""
-        return self._layout(arguments)
+        shaped = (np.broadcast_to(0.0, a.shape) if is_lazy(a) else a for a in arguments)
+        return self._layout(tuple(shaped))
+
+    def _defer(self, arguments: tuple[Any, ...], options: tuple[float, ...]) -> tuple[Any, ...]:
+        from ._dask import map_chunks
+
+        inputs, outputs = map(_parse, self._signature.split("->"))
+        pairs = zip(arguments, inputs, strict=True)
+        arrays = [as_array(value, given.name, keep_precision=True) for value, given in pairs]
+        batch, extents = self.layout(*arrays)
+        cores = [min(a.ndim, len(given.axes)) for a, given in zip(arrays, inputs, strict=True)]
+        made = [
+            (tuple(extents[a] for a in o.axes), bool if o.is_verdict else float) for o in outputs
+        ]
+        # Dask runs the chunks side by side, so each gets one thread unless more were asked for.
+        chosen = Settings(settings.get().workers or 1, settings.get().keep_going)
+        run = partial(self._run_chunk, options, chosen, tuple(a.shape for a in arrays))
+        return map_chunks(run, arrays, cores, batch, made)
+
+    def _run_chunk(
+        self,
+        options: tuple[float, ...],
+        chosen: Settings,
+        wholes: tuple[Shape, ...],
+        offsets: Shape,
+        shape: Shape,
+        *blocks: Any,
+    ) -> tuple[NDArray[Any], ...]:
+        results, failure = self._call(blocks, options, *chosen, None)
+        if failure is not None:
+            raise self._explain(blocks, *failure, offsets, wholes)
+        # What the whole chunk shares was computed once.
+        return tuple(np.broadcast_to(part, shape + part.shape[len(shape) :]) for part in results)
 
     def _explain(
-        self, arguments: tuple[Any, ...], cause: str, position: int, item: int, batch: Shape
+        self,
+        arguments: tuple[Any, ...],
+        cause: str,
+        position: int,
+        item: int,
+        batch: Shape,
+        offsets: Shape | None = None,
+        wholes: tuple[Shape, ...] | None = None,
     ) -> Exception:
-        index = tuple(map(int, np.unravel_index(item, batch)))
+        """Word a failure. For a chunk, `offsets` is its place and `wholes` the arguments' shapes."""
+        local = tuple(map(int, np.unravel_index(item, batch)))
+        index = local if offsets is None else tuple(map(int, np.add(local, offsets)))
         if position < 0:
             return item_error(cause, index)
-        name, axes = re.findall(r"([\w.]+)\((.*?)\)", self._signature)[position]
+        name, axes, _ = _parse(self._signature)[position]
         array = as_array(arguments[position], name)
-        own_batch = array.shape[: max(0, array.ndim - len(re.findall("[A-Za-z]", axes)))]
-        trailing = index[len(index) - len(own_batch) :]
-        own = tuple(i if length > 1 else 0 for i, length in zip(trailing, own_batch, strict=True))
-        return argument_error(cause, name, own, np.asarray(array[own]))
+
+        def own(place: Shape, shape: Shape) -> Shape:
+            lengths = shape[: max(0, len(shape) - len(axes))]
+            trailing = place[len(place) - len(lengths) :]
+            return tuple(
+                i if length > 1 else 0 for i, length in zip(trailing, lengths, strict=True)
+            )
+
+        whole = array.shape if wholes is None else wholes[position]
+        return argument_error(
+            cause, name, own(index, whole), np.asarray(array[own(local, array.shape)])
+        )

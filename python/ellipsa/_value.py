@@ -1,15 +1,17 @@
 """What all value types share: immutability, batches, indexing, printing and pickling."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar, cast
 
 import numpy as np
 
-from ._convert import compact
+from ._convert import compact, is_lazy
 from ._options import settings
 from ._types import Shape
 
 V = TypeVar("V", bound="Value")
+#: A value without its arrays: its type, its settings, and the outline of each nested value.
+Outline = tuple[type["Value"], dict[str, Any], dict[str, Any]]
 
 #: Raise this when the fields of a value change, and teach `restore` to upgrade the older ones.
 FORMAT = 1
@@ -34,6 +36,7 @@ class Value:
     __array_ufunc__ = None  # NumPy must not treat a value as a sequence of objects
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if cls.__module__.startswith("ellipsa."):
             _TYPES[cls.__name__] = cls
 
@@ -51,7 +54,7 @@ class Value:
     def _store_checked(self, **parts: Any) -> None:
         """Store the results of separate kernels: an item that failed in one fails in all."""
         self._store(**parts)
-        if settings.get().keep_going and (failed := self._failed()).any():
+        if settings.get().keep_going and (is_lazy(failed := self._failed()) or failed.any()):
             self._store(**self._blanked(failed))
 
     @classmethod
@@ -67,16 +70,16 @@ class Value:
         return value
 
     def _failed(self) -> Any:
-        failed = np.zeros(self._batch_shape, bool)
+        failed: Any = np.False_
         for _, part, core in self._parts():
             entries = part._failed() if isinstance(part, Value) else np.isnan(compact(part))
-            failed |= entries.any(axis=tuple(range(-core, 0)))
-        return failed
+            failed = failed | entries.any(axis=tuple(range(-core, 0)))
+        return np.broadcast_to(failed, self._batch_shape)
 
     def _blanked(self, failed: Any) -> dict[str, Any]:
         parts = self._shared()
         for name, part, core in self._parts():
-            where = np.asarray(failed)[(..., *[None] * core)]
+            where = failed[(..., *[None] * core)]
             if isinstance(part, Value):
                 parts[name] = part._of(**part._blanked(where))
             else:
@@ -94,6 +97,33 @@ class Value:
         for name, core in self._fields.items():
             if (part := self.__dict__[name]) is not None:
                 yield name, part, core
+
+    def _leaves(self) -> list[tuple[Any, int]]:
+        """Return every array, those of nested values too, with the number of its core axes."""
+        leaves = []
+        for _, part, core in self._parts():
+            inner = part._leaves() if isinstance(part, Value) else [(part, 0)]
+            leaves += [(leaf, core + more) for leaf, more in inner]
+        return leaves
+
+    def _outline(self) -> Outline:
+        fields = {
+            name: part._outline() if isinstance(part, Value) else None
+            for name, part, _ in self._parts()
+        }
+        return type(self), self._shared(), fields
+
+    def _is_lazy(self) -> bool:
+        return any(is_lazy(leaf) for leaf, _ in self._leaves())
+
+    def compute(self: V, **keywords: Any) -> V:
+        """Return this value with its Dask arrays computed together. Keywords go to Dask."""
+        if not self._is_lazy():
+            return self
+        from dask.base import compute
+
+        leaves = compute(*(leaf for leaf, _ in self._leaves()), **keywords)
+        return cast(V, assemble(self._outline(), iter(leaves)))
 
     def _shared(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in self._settings}
@@ -130,7 +160,7 @@ class Value:
 
     def __repr__(self) -> str:
         name = type(self).__name__
-        if self._batch_shape:
+        if self._batch_shape or self._is_lazy():
             dim = f", dim={self.dim}" if hasattr(self, "dim") else ""
             return f"<{name} with batch_shape={self._batch_shape}{dim}>"
         shown = {key: getattr(self, key) for key in self._shown}
@@ -147,6 +177,16 @@ class Value:
         return restore, (FORMAT, stored_kind, self._batch_shape, parts, self._shared())
 
 
+def assemble(outline: Outline, leaves: Iterator[Any]) -> Value:
+    """Return the value of which `_outline` and `_leaves` gave these."""
+    kind, shared, fields = outline
+    parts = {
+        name: next(leaves) if inner is None else assemble(inner, leaves)
+        for name, inner in fields.items()
+    }
+    return kind._of(**parts, **shared)
+
+
 def _shape_of(part: Any) -> Shape:
     return part.batch_shape if isinstance(part, Value) else tuple(part.shape)
 
@@ -155,6 +195,8 @@ def frozen(part: Any, shape: Shape) -> Any:
     """Make a part that no caller holds read-only, and broadcast it to `shape`."""
     if isinstance(part, Value):
         return part if part.batch_shape == shape else part._broadcast(shape)
+    if is_lazy(part):
+        return part if part.shape == shape else np.broadcast_to(part, shape)
     array = np.asarray(part)
     array.setflags(write=False)
     if isinstance(array.base, np.ndarray):
@@ -181,6 +223,6 @@ def restore(
             f"this pickle has format {version}, but this ellipsa reads up to {FORMAT}: upgrade it"
         )
     for name, part in parts.items():
-        if not isinstance(part, Value):  # copied, since out-of-band pickling lends its buffers
+        if isinstance(part, np.ndarray):  # copied, since out-of-band pickling lends its buffers
             parts[name] = frozen(np.array(part), batch + part.shape[len(batch) :])
     return (_TYPES[kind] if isinstance(kind, str) else kind)._of(**parts, **shared)
