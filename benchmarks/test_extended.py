@@ -56,7 +56,7 @@ class Problem:
         return scenes.rms_error(centers[..., scored, :], shapes[..., scored, :, :], self.truth)
 
     def kinematics(self, run):
-        """The prior mean and covariance, the transition, its noise and the observation."""
+        """Return the prior mean and covariance, the transition, its noise and the observation."""
         kept = [0, 1, 5, 6] if self.moves else [0, 1]
         n, prior = len(kept), self.prior[run]
         motion = np.eye(n) + np.eye(n, k=2), np.diag([0, 0, 0.04, 0.04][:n]), np.eye(2, n)

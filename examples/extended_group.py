@@ -60,7 +60,11 @@ def turning_group():
 def read_table(path):
     data = path.read_bytes()
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig")
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is in an unknown encoding: save the file as UTF-8") from None
     header = text.lstrip().partition("\n")[0]
     separator = max(",;\t|", key=header.count)
     table = pd.read_csv(

@@ -35,7 +35,7 @@ def with_strays(rng, size):
 
 
 def observe(rng, sources, center, angle, semi_axes, variance):
-    """`sources` are in the object's own frame."""
+    """Scan `sources`, which are given in the object's own frame."""
     rotation = turned(angle)
     points = np.expand_dims(center, -2) + sources @ rotation.swapaxes(-1, -2)
     scans = points + rng.normal(0, variance**0.5, points.shape)

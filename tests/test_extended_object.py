@@ -52,7 +52,7 @@ def hermite(mean, cov):
 
 
 def pseudo_measurement(mean, cov, z, noise):
-    """The mean and variance of h, and its covariance with the state."""
+    """Return the mean and variance of h, and its covariance with the state."""
     states, w = hermite(mean, cov)
     g = gauge(states, z)
     points, v = hermite(z, noise)

@@ -205,7 +205,7 @@ class ExtendedObject(Value):
         Parameters
         ----------
         z : array_like, shape (..., 2)
-            A source somewhere on the object, plus Gaussian noise. No outlier is refused: see `gate`.
+            A source on the object, plus Gaussian noise. No outlier is refused: see `gate`.
         noise_cov : array_like, shape (..., 2, 2)
             May be singular.
         method : {"mixture", "baum"}
