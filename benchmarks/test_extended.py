@@ -104,6 +104,7 @@ def test_peers(measure, name, who):
     filters, problem = pytest.importorskip("pyrecest.filters"), problem_of(name)
     tuning = TUNINGS[name][list(PEERS).index(who)]
     arguments = PEERS[who], filters, problem, tuning
+    next(PEERS[who](filters, problem, 0, *tuning))  # pyrecest imports a filter on first use
     measure(
         problem.title, who, lambda: outlines_of(*arguments), problem.points, problem.error, rounds=1
     )
