@@ -45,7 +45,7 @@ class Summands {
 
   Lanes value() const { return c_ * l_ * unit_; }
 
- private:
+ protected:
   struct State {
     Lanes ratio, drift, shift, U, V;
   };
@@ -54,23 +54,60 @@ class Summands {
   double unit_, order_ = 0, degree_ = 0;
 };
 
+/// The summands of F and of its derivatives in mu. If C(r) generates the c_j, then mu_i q_i C
+/// generates the theorem's g_j, with q_i = -(w_i/W) r/(1 - (1 - w_i/W) r), and
+/// (mu_i mu_k q_i q_k + [i = k] q_i) C its G_j. A factor q_i is a recurrence of first order, so a
+/// term costs O(n^2), where the theorem's convolutions cost O(j n^2).
+class MomentSummands : Summands {
+ public:
+  MomentSummands(Terms terms, Lanes W, Lanes y, Lanes M, double c, double l)
+      : Summands(terms, W, y, M, c, l), X_(triangle(terms.size()), 0.0) {}
+
+  /// The next summands for C, then for each q_i C, then for each q_i q_k C with k <= i.
+  void next(std::vector<Lanes>& values) {
+    const std::size_t n = states_.size();
+    for (std::size_t i = 0; i < n; ++i) {
+      for (std::size_t k = 0; k <= i; ++k) {
+        Lanes& X = X_[triangle(i) + k];
+        X = states_[i].U + mul_add(-states_[k].ratio, X, X);
+      }
+    }
+    if (order_ > 0) next_polynomial();
+    next_coefficient();
+    values[0] = value();
+    for (std::size_t i = 0; i < n; ++i) {
+      const Lanes scale = states_[i].ratio * l_ * unit_;
+      values[1 + i] = -scale * states_[i].U;
+      for (std::size_t k = 0; k <= i; ++k) {
+        values[1 + n + triangle(i) + k] = scale * states_[k].ratio * X_[triangle(i) + k];
+      }
+    }
+  }
+
+ private:
+  std::vector<Lanes> X_;
+};
+
 /// A true bound on sum_{j > N} |c_j l_j|, from |l| <= e^(y/2) and Cauchy's estimate of c_j on a
 /// circle of radius R < 1/max(1 - w/W). No one radius suits every N, so the best of several counts.
 class Remainder {
  public:
-  Remainder(Terms terms, Lanes W, Lanes y) {
+  /// The bound also covers the series with up to `factors` of the q_i.
+  Remainder(Terms terms, Lanes W, Lanes y, int factors = 0) {
     constexpr double kLargestLogRadius = 6;
     Lanes least = W;
     for (const Term& term : terms) least = min(least, select(term.w > 0.0, term.w, W));
     const Lanes log_limit = min(-log1p(-least / W), kLargestLogRadius);
     for (std::size_t k = 0; k < kFractions.size(); ++k) {
       const Lanes log_radius = kFractions[k] * log_limit, excess = expm1(log_radius);
-      Lanes log_size = 0.5 * y - log(excess);
+      Lanes log_size = 0.5 * y - log(excess), largest_q = 1.0;
       for (const auto& [w, df, nc] : terms) {
         const Lanes far = (W - w) / W * (1.0 + excess);
         const Lanes growth = nc * (w / W) * (1.0 + excess) / (1.0 + far) - df * log1p(-far);
         log_size += select(w > 0.0, 0.5 * growth, 0.0);
+        largest_q = max(select(w > 0.0, w / W * (1.0 + excess) / (1.0 - far), 0.0), largest_q);
       }
+      if (factors > 0) log_size += factors * log(largest_q);
       circles_[k] = {log_radius, log_size, 1.0 + 1.0 / excess};
     }
   }
@@ -145,6 +182,65 @@ Outcome laguerre_log(Contour& contour, Quantity quantity, Lanes x, Terms terms, 
   }
   const Lanes value = log_base + log(total);
   return {density ? value : min(0.0, value), error <= kSeriesTolerance * total && total < kInf};
+}
+
+SeriesMoments laguerre_moments(Contour& contour, Lanes x, Terms terms, Mask active) {
+  const std::size_t n = terms.size(), count = 1 + n + triangle(n);
+  const Spread spread(terms);
+  const Mask random = spread.W > 0.0;
+  const Term leading = {spread.W, spread.M + spread.M, 0.0};
+  const Tail gamma = contour.tail(x, {&leading, 1}, active);
+  const Lanes log_factor =
+      gamma.log_value + log(gamma.slope) - log(spread.M) - gamma.log_probability(false);
+  const Lanes factor = exp(log_factor), y = 0.5 * x / spread.W;
+  const Remainder remainder(terms, spread.W, y, 2);
+  MomentSummands summands(terms, spread.W, y, spread.M, 1, 1);
+  MomentSummands shadow(terms, spread.W, y, spread.M, 0.7, 0.6);
+  const int last = std::min<int>(kMostOrders, static_cast<int>(kMostWork / count));
+
+  // The moments are small differences of these sums, which therefore run until rounding is all.
+  std::vector<Lanes> sums(count, 0.0), drifts = sums, values = sums, others = sums;
+  sums[0] = 1.0;
+  Lanes truncation = select(random, kInf, 0.0);
+  Mask summing = active && random && gamma.converged;
+  for (int order = 0; any(summing); ++order) {
+    if (order % kOrdersBetweenChecks == 0) {
+      truncation = select(summing, exp(log_factor + remainder.log_bound(order, 0.0)), truncation);
+      summing = summing && truncation > kEps * abs(sums[0]) && order < last &&
+                kSafety * drifts[0] <= kSeriesTolerance;
+    }
+    summands.next(values);
+    shadow.next(others);
+    for (std::size_t k = 0; k < count; ++k) {
+      sums[k] += select(summing, factor * values[k], 0.0);
+      drifts[k] += select(summing, abs(factor * (values[k] - others[k])), 0.0);
+    }
+  }
+
+  // From here on the sums are over the first, and the drifts are their errors.
+  const Lanes total = sums[0];
+  const Lanes relative = (kSafety * drifts[0] + truncation + kErrorOfBase) / total + kErrorOfBase;
+  for (std::size_t k = 1; k < count; ++k) {
+    sums[k] /= total;
+    drifts[k] = mul_add(relative, abs(sums[k]), (kSafety * drifts[k] + truncation) / total);
+  }
+  SeriesMoments result = {std::vector<Lanes>(n), std::vector<Lanes>(triangle(n)), total > 0.0};
+  std::vector<Lanes> sd(n);
+  for (std::size_t i = 0; i < n; ++i) {
+    const Lanes q = sums[1 + i], error = drifts[1 + i], mu = sqrt(terms[i].nc);
+    const Lanes* products = &sums[1 + n + triangle(i)];
+    result.kept[i] = 1.0 + q;
+    sd[i] = sqrt(result.kept[i] + terms[i].nc * (products[i] - q * q));
+    result.converged = result.converged && mu * error <= kSeriesTolerance * sd[i];
+    for (std::size_t k = 0; k <= i; ++k) {
+      result.coupling[triangle(i) + k] = products[k] - q * sums[1 + k];
+      const Lanes coupled =
+          drifts[1 + n + triangle(i) + k] + abs(q) * drifts[1 + k] + abs(sums[1 + k]) * error;
+      const Lanes whole = mul_add(mu * sqrt(terms[k].nc), coupled, i == k ? error : Lanes(0.0));
+      result.converged = result.converged && whole <= kSeriesTolerance * sd[i] * sd[k];
+    }
+  }
+  return result;
 }
 
 }  // namespace ellipsa

@@ -21,4 +21,18 @@ enum class Quantity { kLowerTail, kUpperTail, kDensity };
 /// the rounding estimate do not together stay within kSeriesTolerance.
 Outcome laguerre_log(Contour& contour, Quantity quantity, Lanes x, Terms terms, Mask active);
 
+/// The entries before row i of a lower triangle that is stored by rows.
+inline std::size_t triangle(std::size_t i) { return i * (i + 1) / 2; }
+
+/// For z ~ N(mu, I) given sum w z^2 <= x, with mu^2 = nc:
+///   E z_i = mu_i kept_i,      Cov(z_i, z_j) = [i = j] kept_i + mu_i mu_j coupling_ij.
+struct SeriesMoments {
+  std::vector<Lanes> kept, coupling;  ///< the second is a lower triangle
+  Mask converged;                     ///< to kSeriesTolerance, in the deviations of z
+};
+
+/// Theorem 3 of Cozman and Krotkov: the series of F, differentiated term by term in mu. Needs
+/// 0 < x < infinity, and one degree of freedom in each term.
+SeriesMoments laguerre_moments(Contour& contour, Lanes x, Terms terms, Mask active);
+
 }  // namespace ellipsa
