@@ -1,3 +1,6 @@
-"""Truncated."""
+"""Gaussians truncated to an ellipsoid, and the filter for noise of that kind."""
 
-__all__: list[str] = []
+from ._filter import TruncatedGaussianFilter
+from ._law import TruncatedGaussian
+
+__all__ = ["TruncatedGaussian", "TruncatedGaussianFilter"]
