@@ -77,6 +77,73 @@ def central(x, df):
     return _logs(cdf, 1 - cdf, step * a / (2 * y))
 
 
+@mp.workdps(700)
+def signed_exponentials(x, weights, sd=0):
+    """Distinct weights of any sign with two degrees of freedom each, plus a normal term."""
+    x, sd, w = mp.mpf(float(x)), mp.mpf(float(sd)), [mp.mpf(float(v)) for v in weights]
+    cdf, sf = (mp.ncdf(x / sd), mp.ncdf(-x / sd)) if sd else (int(x >= 0), int(x < 0))
+    pdf = 0
+    for a in w:
+        rate, sign = 1 / (2 * a), mp.sign(a)
+        part = mp.exp((rate * sd) ** 2 / 2 - rate * x) * mp.fprod(a / (a - b) for b in w if b != a)
+        part *= sign * (mp.ncdf(sign * (x / sd - rate * sd)) if sd else (x >= 0) == (a > 0))
+        cdf, sf, pdf = cdf - part, sf + part, pdf + rate * part
+    return _logs(cdf, sf, pdf)
+
+
+def _chi2_density(y, df, nc):
+    m = mp.mpf(df) / 2
+    return mp.exp(-(y + nc) / 2) * (y / 2) ** (m - 1) * mp.hyp0f1(m, nc * y / 4) / 2 / mp.gamma(m)
+
+
+def _integral(f, points):
+    # The quadrature stops at an absolute error, so the integrand is scaled to about one.
+    scale = max(f(mp.mpf(point)) for point in points[1:-1])
+    value, error = mp.quad(lambda y: f(y) / scale, points, error=True)
+    assert error < 1e-14 * value
+    return value * scale
+
+
+@mp.workdps(20)
+def difference(x, df, weight, other_df, other_nc):
+    """chi2(df) - weight chi2(other_df, other_nc) at x >= 0, by convolution."""
+    x, m, power = mp.mpf(float(x)), mp.mpf(df) / 2, 2 / mp.mpf(min(other_df, 1))
+
+    def convolve(f):  # y = u^power removes the singularity at zero
+        def integrand(u):
+            y = u**power
+            return power * y / u * _chi2_density(y, other_df, other_nc) * f(x + weight * y)
+
+        return _integral(integrand, [y ** (1 / power) for y in (0, 1e-3, 1, 10, 50, 400)])
+
+    sf = convolve(lambda y: mp.gammainc(m, y / 2, regularized=True))
+    return _logs(1 - sf, sf, convolve(lambda y: _chi2_density(y, df, 0)))
+
+
+@mp.workdps(30)
+def square_plus_normal(x, nc, sd):
+    """chi2(1, nc) + sd Z, by convolution."""
+    x, mu = mp.mpf(float(x)), mp.sqrt(nc)
+    top = mp.sqrt(max(x, 0)) + mu + 12
+    points = mp.linspace(0, top, 25)
+    return _logs(
+        *(
+            _integral(
+                lambda u, f=f: (mp.npdf(u - mu) + mp.npdf(u + mu)) * f((x - u * u) / sd), points
+            )
+            for f in (mp.ncdf, lambda z: mp.ncdf(-z), lambda z: mp.npdf(z) / sd)
+        )
+    )
+
+
+@mp.workdps(60)
+def log_density_of_difference(x, df):
+    """chi2(df) - chi2(df) is variance-gamma; with df = 1, four times a product of normals."""
+    x, m = abs(mp.mpf(float(x))), mp.mpf(float(df)) / 2
+    bessel = mp.besselk(m - 0.5, x / 2)
+    return _logs(x ** (m - 0.5) * bessel / (4**m * mp.sqrt(mp.pi) * mp.gamma(m)))[0]
+
+
 def log_error(found, expected):
-    """The relative error of a probability; of its logarithm, times 700, once it underflows."""
+    """Return a probability's relative error; once it underflows, 700 times its logarithm's."""
     return np.max(np.abs(found - expected) / np.maximum(1, np.abs(expected) / 700))

@@ -11,14 +11,6 @@ constexpr double kLastResidual = 1e-7;
 constexpr double kSlack = 1e-12;
 constexpr int kMostSteps = 100;
 
-/// The standard normal deviate with upper tail exp(-rho^2/2) <= 1/2, to 5e-4
-/// (Abramowitz and Stegun, "Handbook of Mathematical Functions", 26.2.23).
-Lanes rough_deviate(Lanes rho) {
-  return max(rho - (2.515517 + rho * (0.802853 + rho * 0.010328)) /
-                       (1.0 + rho * (1.432788 + rho * (0.189269 + rho * 0.001308))),
-             0.0);
-}
-
 /// A point below the lower quantile of exp(log_p), from F(x) <= x^M/(M! prod (2 w)^(df/2)).
 Lanes below_quantile(Lanes log_p, Terms terms, Lanes M) {
   const Lanes stirling = (M + 0.5) * log(M) - M + 0.5 * log(2 * kPi);
@@ -28,11 +20,11 @@ Lanes below_quantile(Lanes log_p, Terms terms, Lanes M) {
 
 }  // namespace
 
-Outcome quantile(Contour& contour, Lanes q, bool upper, Terms terms, Mask active) {
+Outcome quantile(Contour& contour, Lanes q, Mask upper, Terms terms, Mask active) {
   const Spread spread(terms);
   const Lanes W = spread.W, mean = spread.mean, sd = spread.sd;
   // Work with the smaller tail. Above one half, 1 - q is exact.
-  const Mask of_upper = choose(q > 0.5, !Mask(upper), Mask(upper));
+  const Mask of_upper = choose(q > 0.5, !upper, upper);
   const Lanes p = min(q, 1.0 - q), target = log(p);
   const Lanes rho = sqrt(-2.0 * target), z = rough_deviate(rho);
 

@@ -7,7 +7,8 @@
 
 namespace ellipsa {
 
-/// w >= 0, df > 0 and nc >= 0, all finite. A term of zero weight is ignored.
+/// df > 0 and nc >= 0, all finite, and w >= 0 except in general.hpp and signed.hpp. A term of zero
+/// weight is ignored.
 struct Term {
   Lanes w, df, nc;
 };

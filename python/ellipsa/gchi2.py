@@ -1,35 +1,56 @@
-"""The generalized chi-square distribution: ``Q = sum(weights[i] * chi2(df[i], nc[i]))``.
+"""The generalized chi-square distribution, which is that of a quadratic form of a Gaussian.
 
-Every function takes the terms in the same way.
+``Q = sum(weights[i] * chi2(df[i], nc[i])) + normal_sd * Z + offset``, with independent terms and a
+standard normal ``Z``. Every function takes these in the same way, and `from_quadratic_form` finds
+them.
 
 weights : array_like, shape (..., k)
-    Nonnegative. A term of weight zero is ignored, so problems with different numbers of terms can
-    share a batch.
+    Of either sign. A term of weight zero is ignored, so problems with different numbers of terms
+    can share a batch.
 df : array_like, shape (..., k), default 1
     The degrees of freedom of each term: any positive numbers.
 nc : array_like, shape (..., k), default 0
     The noncentrality of each term, as in `scipy.stats.ncx2`: the sum of the squared means.
+normal_sd : array_like, shape (...), default 0
+    The standard deviation of the normal term.
+offset : array_like, shape (...), default 0
+    The constant.
 
-The three broadcast against each other, and their leading axes against ``x``. Both tails and the
-density keep their relative accuracy however small they are; past the range of doubles, use the
-logarithms. NaN in ``x`` or ``q`` gives NaN.
+The first three broadcast against each other, and their leading axes against the rest and ``x``.
+Both tails and the density keep their relative accuracy however small they are; past the range of
+doubles, use the logarithms. A result that misses its tolerance raises `ConvergenceError`. NaN in
+``x`` or ``q`` gives NaN.
 
 ``method="contour"`` inverts the Laplace transform through its saddle point and serves all input.
 ``method="laguerre"`` sums the series of Kotz, Johnson and Boyd; it is a cross-check for mild input,
-and raises `ConvergenceError` where it cannot deliver a relative error of 1e-9.
+and raises `ConvergenceError` where it cannot deliver a relative error of 1e-9. It has no form for
+negative weights or a normal term, and raises `ValueError` for them.
 """
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._convert import as_array, as_shape, choice
 from ._kernel import Kernel
-from ._types import Numbers, Seed, Size
+from ._types import Array, Numbers, Seed, Size
 
-__all__ = ["cdf", "isf", "logcdf", "logpdf", "logsf", "mean", "pdf", "ppf", "rvs", "sf", "var"]
+__all__ = [
+    "cdf",
+    "from_quadratic_form",
+    "isf",
+    "logcdf",
+    "logpdf",
+    "logsf",
+    "mean",
+    "pdf",
+    "ppf",
+    "rvs",
+    "sf",
+    "var",
+]
 
 _Method = Literal["contour", "laguerre"]
 _METHODS = ("contour", "laguerre")
@@ -39,6 +60,17 @@ _DRAWS_AT_ONCE = 1 << 16
 _probability = Kernel("gchi2")
 _quantile = Kernel("gchi2_quantile")
 _moments = Kernel("gchi2_moments")
+_reduce = Kernel("quadratic_form")
+
+
+class Parameters(NamedTuple):
+    """What `from_quadratic_form` returns. Pass it on as ``**parameters._asdict()``."""
+
+    weights: Array
+    df: Array
+    nc: Array
+    normal_sd: Numbers
+    offset: Numbers
 
 
 def _evaluate(quantity: int, log: bool, method: str, *arguments: ArrayLike) -> Numbers:
@@ -52,6 +84,8 @@ def cdf(
     df: ArrayLike = 1,
     nc: ArrayLike = 0,
     *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
     """Return ``P(Q <= x)``.
@@ -61,7 +95,7 @@ def cdf(
     >>> print(f"{gchi2.cdf(1, [1], nc=[2.25]):.10f}")
     0.3023278734
     """
-    return _evaluate(_LOWER, False, method, x, weights, df, nc)
+    return _evaluate(_LOWER, False, method, x, weights, df, nc, normal_sd, offset)
 
 
 def sf(
@@ -70,6 +104,8 @@ def sf(
     df: ArrayLike = 1,
     nc: ArrayLike = 0,
     *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
     """Return ``P(Q > x)``, computed directly rather than as ``1 - cdf``.
@@ -79,7 +115,7 @@ def sf(
     >>> print(f"{gchi2.sf(8248.49001909482, [6, 3, 1]):.6e}")
     1.000000e-300
     """
-    return _evaluate(_UPPER, False, method, x, weights, df, nc)
+    return _evaluate(_UPPER, False, method, x, weights, df, nc, normal_sd, offset)
 
 
 def pdf(
@@ -88,16 +124,21 @@ def pdf(
     df: ArrayLike = 1,
     nc: ArrayLike = 0,
     *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
-    """Return the density at `x`; at zero, its limit from the right.
+    """Return the density at `x`; at an end of the support, its limit from within.
+
+    With weights of both signs, no normal term and at most two degrees of freedom in all, the
+    density is infinite at `offset`.
 
     Examples
     --------
     >>> print(f"{gchi2.pdf(0, [1, 1]):.2f}")
     0.50
     """
-    return _evaluate(_DENSITY, False, method, x, weights, df, nc)
+    return _evaluate(_DENSITY, False, method, x, weights, df, nc, normal_sd, offset)
 
 
 def logcdf(
@@ -106,6 +147,8 @@ def logcdf(
     df: ArrayLike = 1,
     nc: ArrayLike = 0,
     *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
     """Return ``log P(Q <= x)``, also where the probability underflows.
@@ -115,7 +158,7 @@ def logcdf(
     >>> print(f"{gchi2.logcdf(1e-4, [1, 0.01], nc=[4, 9]):.9f}")
     -14.090899294
     """
-    return _evaluate(_LOWER, True, method, x, weights, df, nc)
+    return _evaluate(_LOWER, True, method, x, weights, df, nc, normal_sd, offset)
 
 
 def logsf(
@@ -124,6 +167,8 @@ def logsf(
     df: ArrayLike = 1,
     nc: ArrayLike = 0,
     *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
     """Return ``log P(Q > x)``, also where the probability underflows.
@@ -133,7 +178,7 @@ def logsf(
     >>> print(f"{gchi2.logsf(2000, [1, 0.5], nc=[0, 3]):.9f}")
     -1002.178414595
     """
-    return _evaluate(_UPPER, True, method, x, weights, df, nc)
+    return _evaluate(_UPPER, True, method, x, weights, df, nc, normal_sd, offset)
 
 
 def logpdf(
@@ -142,6 +187,8 @@ def logpdf(
     df: ArrayLike = 1,
     nc: ArrayLike = 0,
     *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
     """Return the logarithm of the density at `x`.
@@ -151,21 +198,37 @@ def logpdf(
     >>> print(f"{gchi2.logpdf(7, [6, 3, 1]):.9f}")
     -2.876020779
     """
-    return _evaluate(_DENSITY, True, method, x, weights, df, nc)
+    return _evaluate(_DENSITY, True, method, x, weights, df, nc, normal_sd, offset)
 
 
-def ppf(q: ArrayLike, weights: ArrayLike, df: ArrayLike = 1, nc: ArrayLike = 0) -> Numbers:
-    """Return the `x` with ``P(Q <= x) = q``. A quantile below 2.3e-308 comes out as zero.
+def ppf(
+    q: ArrayLike,
+    weights: ArrayLike,
+    df: ArrayLike = 1,
+    nc: ArrayLike = 0,
+    *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
+) -> Numbers:
+    """Return the `x` with ``P(Q <= x) = q``. One within 2.3e-308 of `offset` comes out as that.
 
     Examples
     --------
     >>> print(f"{gchi2.ppf(0.95, [6, 3, 1]):.9f}")
     28.892486455
     """
-    return _quantile(q, weights, df, nc, options=(_LOWER,))[0][()]
+    return _quantile(q, weights, df, nc, normal_sd, offset, options=(_LOWER,))[0][()]
 
 
-def isf(q: ArrayLike, weights: ArrayLike, df: ArrayLike = 1, nc: ArrayLike = 0) -> Numbers:
+def isf(
+    q: ArrayLike,
+    weights: ArrayLike,
+    df: ArrayLike = 1,
+    nc: ArrayLike = 0,
+    *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
+) -> Numbers:
     """Return the `x` with ``P(Q > x) = q``.
 
     Examples
@@ -173,21 +236,42 @@ def isf(q: ArrayLike, weights: ArrayLike, df: ArrayLike = 1, nc: ArrayLike = 0) 
     >>> print(f"{gchi2.isf(1e-300, [6, 3, 1]):.7f}")
     8248.4900191
     """
-    return _quantile(q, weights, df, nc, options=(_UPPER,))[0][()]
+    return _quantile(q, weights, df, nc, normal_sd, offset, options=(_UPPER,))[0][()]
 
 
-def mean(weights: ArrayLike, df: ArrayLike = 1, nc: ArrayLike = 0) -> Numbers:
-    """Return the mean, ``sum(weights * (df + nc))``."""
-    return _moments(weights, df, nc)[0][()]
+def mean(
+    weights: ArrayLike,
+    df: ArrayLike = 1,
+    nc: ArrayLike = 0,
+    *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
+) -> Numbers:
+    """Return the mean, ``sum(weights * (df + nc)) + offset``."""
+    return _moments(weights, df, nc, normal_sd, offset)[0][()]
 
 
-def var(weights: ArrayLike, df: ArrayLike = 1, nc: ArrayLike = 0) -> Numbers:
-    """Return the variance, ``sum(2 * weights**2 * (df + 2 * nc))``."""
-    return _moments(weights, df, nc)[1][()]
+def var(
+    weights: ArrayLike,
+    df: ArrayLike = 1,
+    nc: ArrayLike = 0,
+    *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
+) -> Numbers:
+    """Return the variance, ``sum(2 * weights**2 * (df + 2 * nc)) + normal_sd**2``."""
+    return _moments(weights, df, nc, normal_sd, offset)[1][()]
 
 
 def rvs(
-    weights: ArrayLike, df: ArrayLike = 1, nc: ArrayLike = 0, size: Size = None, *, rng: Seed = None
+    weights: ArrayLike,
+    df: ArrayLike = 1,
+    nc: ArrayLike = 0,
+    size: Size = None,
+    *,
+    normal_sd: ArrayLike = 0,
+    offset: ArrayLike = 0,
+    rng: Seed = None,
 ) -> Numbers:
     """Draw random values.
 
@@ -198,6 +282,8 @@ def rvs(
     size : int or tuple of int, optional
         The shape of the result, as in `scipy.stats`: the batch must broadcast to it. The default
         is one draw for each item.
+    normal_sd, offset : array_like, shape (...)
+        The standard deviation of the normal term, and the constant.
     rng : optional
         Whatever `numpy.random.default_rng` takes.
 
@@ -206,7 +292,7 @@ def rvs(
     >>> gchi2.rvs([[1, 2], [3, 4]], size=(1000, 2), rng=0).shape
     (1000, 2)
     """
-    failed = np.isnan(_moments(weights, df, nc)[0])
+    failed = np.isnan(_moments(weights, df, nc, normal_sd, offset)[0])
     shape = failed.shape if size is None else as_shape(size)
     try:
         failed = np.broadcast_to(failed, shape)
@@ -228,4 +314,47 @@ def rvs(
         )
         with np.errstate(over="ignore"):
             total += np.sum(block[0] * draws, axis=-1)
+    spread = np.where(failed, 0.0, as_array(normal_sd, "normal_sd"))
+    with np.errstate(over="ignore"):
+        total += as_array(offset, "offset") + spread * generator.standard_normal(shape)
     return total[()]
+
+
+def from_quadratic_form(
+    mean: ArrayLike,
+    cov: ArrayLike,
+    quadratic: ArrayLike,
+    linear: ArrayLike = 0,
+    constant: ArrayLike = 0,
+) -> Parameters:
+    """Return the parameters of ``x @ quadratic @ x + linear @ x + constant`` for a Gaussian `x`.
+
+    Parameters
+    ----------
+    mean : array_like, shape (..., n)
+    cov : array_like, shape (..., n, n)
+        The mean and the covariance of `x`, which may be singular.
+    quadratic : array_like, shape (..., n, n)
+        Any matrix, singular or indefinite too. Only its symmetric part counts.
+    linear : array_like, shape (..., n), default 0
+    constant : array_like, shape (...), default 0
+
+    Returns
+    -------
+    weights, df, nc : ndarray, shape (..., n)
+        In falling order of weight. A direction in which the form is linear or constant, to
+        rounding, has weight zero.
+    normal_sd, offset : ndarray, shape (...)
+        The five are a named tuple, with the names that the other functions take.
+
+    Examples
+    --------
+    The chance that the product of two correlated normals exceeds 100:
+
+    >>> product = gchi2.from_quadratic_form([0, 0], [[1, 0.5], [0.5, 1]], [[0, 1], [0, 0]])
+    >>> product.weights
+    array([ 0.75, -0.25])
+    >>> print(f"{gchi2.sf(100, **product._asdict()):.3e}")
+    6.614e-31
+    """
+    return Parameters(*(part[()] for part in _reduce(mean, cov, quadratic, linear, constant)))
