@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import covariances, quadratic_form
+from support import covariances, directions, quadratic_form
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter, plot, reference
 
@@ -265,6 +265,14 @@ def test_noise_at_its_bound_misleads_the_covariance_but_not_the_support(rng):
     assert track.support.contains(truth).all()
     assert quadratic_form(track.cov, track.mean - truth)[:, 20:].mean() > 100
     assert rms(track.support.center - truth)[0] < rms(track.mean - truth)[0]
+
+
+def test_the_estimate_stays_in_a_support_that_shrinks_to_rounding(rng):
+    z = np.array([0.5, 0.25]) + (1 - 1e-15) * directions(rng, 8, 3000, 2)
+    noise = TruncatedGaussian.radial([0, 0], 1e-8 * EYE, 1e8)
+    track = TruncatedGaussianFilter(EYE, EYE, noise).run(NOISE, z)
+    assert track.support.contains([0.5, 0.25]).all()
+    assert track.support.contains(track.mean).all()
 
 
 def test_no_steps_and_a_progress_bar(capsys):

@@ -75,7 +75,7 @@ constexpr auto kFilter = []<class D>(Items<Real<D>>& items, D n) {
       const Gaussian<D> estimate = filter.estimate(items.live());
       items.fail(!filter.in_range(), cause::kOutOfRange);
       items.fail(!filter.converged(), cause::kUnconverged);
-      items.put({0, t}, estimate.mean);
+      items.put({0, t}, settle_inside(state.support, estimate.mean));
       items.put({1, t}, gram(estimate.root));
       items.put({2, t}, state.support.center);
       items.put({3, t}, state.support.factor);

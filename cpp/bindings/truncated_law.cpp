@@ -56,7 +56,7 @@ constexpr auto kMean = []<class D>(Items<Real<D>>& items, D n) {
     const Law<D> law = read_law(items, 0, n);
     const BallMoments<D> moments = ball_moments(sum, law.ball, Order::kMean, items.live());
     items.fail(!moments.converged, cause::kUnconverged);
-    items.put(0, law.place(moments.mean));
+    items.put(0, settle_inside(law.carrier, law.place(moments.mean)));
   }
 };
 
@@ -87,7 +87,7 @@ constexpr auto kMode = [](auto& items, auto n) {
     const auto law = read_law(items, 0, n);
     const auto optimum = maximize_on_ball(law.ball.a, law.ball.b);
     items.fail(!optimum.converged, cause::kUnconverged);
-    items.put(0, law.place(optimum.u));
+    items.put(0, settle_inside(law.carrier, law.place(optimum.u)));
   }
 };
 
@@ -188,7 +188,7 @@ constexpr auto kDraw = []<class D>(Items<Real<D>>& items, D n) {
       if (attempt % kAttemptsInPulse == 0 && !items.pulse()) return;
     }
     items.fail(open, cause::kUnconverged);
-    items.put(0, law.place(u));
+    items.put(0, settle_inside(law.carrier, law.place(u)));
   }
 };
 

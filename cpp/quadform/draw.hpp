@@ -61,12 +61,12 @@ class Proposal {
         sd_(entrywise(at.v, [&](int i) { return sqrt(at.v[i]); })),
         normal_(scale_rows(sd_, at.m)),
         slope_(norm(normal_)),
-        layer_(slope_ * min(2.0 * at.s, 1.0 / max_abs(at.v)) > 1.125 * kReach),
         z_(sd_),
         offset_(sd_) {
-    if (!any(layer_)) return;
+    if (!any(at.s * slope_ > kLayerFrom)) return;
     normal_ = (1.0 / slope_) * normal_;
     least_slope_ = slope_ - kReach * norm(scale_rows(at.v, normal_));
+    layer_ = at.s * least_slope_ > kLayerFrom;
   }
 
   /// Makes one attempt in each lane, and overwrites u in the `open` lanes that succeed.
@@ -98,6 +98,8 @@ class Proposal {
  private:
   /// A normal deviate passes this with probability 1e-19, which no 52-bit draw could resolve.
   static constexpr double kReach = 9;
+  /// The layer accepts 2 sqrt(2 pi) s least_slope times as often, at less than twice the cost.
+  static constexpr double kLayerFrom = 0.4;
   /// Minus the logarithm of the least uniform number, rounded up.
   static constexpr double kLargestExponential = 37;
 
@@ -116,7 +118,7 @@ class Proposal {
   const Tilt<D>& at_;
   Vector<D> sd_, normal_;
   T slope_, least_slope_ = 0.0;  // of -y/2 along the normal
-  Truth<D> layer_;
+  Truth<D> layer_ = false;
   Vector<D> z_, offset_;
 };
 

@@ -39,6 +39,20 @@ template <class D>
   return {carrier, transpose(whiten(carrier.factor, frame, zeros).coordinates), ball};
 }
 
+/// A point of E that rounding may have carried outside, moved towards the center until it is not.
+template <class D>
+Vector<D> settle_inside(const Ellipsoid<D>& E, const Vector<D>& point) {
+  constexpr int kDoublings = 40;  // the last reaches the center
+  Vector<D> x = point;
+  for (int k = -kDoublings; k <= 0; ++k) {
+    const Vector<D> u = whiten_point(E, x).coordinates;
+    const Truth<D> outside = dot(u, u) > 1 + kBoundarySlack;
+    if (!any(outside)) break;
+    x = select(outside, E.center + (1 - std::ldexp(1.0, k)) * (point - E.center), x);
+  }
+  return x;
+}
+
 template <class D>
 struct Restricted {
   Law<D> law;

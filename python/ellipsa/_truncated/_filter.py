@@ -306,7 +306,16 @@ class TruncatedGaussianFilter(Value):
             With `mean` (..., T, n), `cov` (..., T, n, n), `support` (an Ellipsoid of batch shape
             (..., T)), `consistent` (..., T) and `final`.
         """
-        return self._run(_filter, self.start(prior), as_array(z, "z"), u, BOTH, progress)
+        state = self.start(prior)
+        results = self._run(_filter, state, as_array(z, "z"), u, BOTH, progress)
+        mean, cov, center, factor, consistent = results[:5]
+        return TruncatedTrack._of(
+            _mean=mean,
+            _cov=cov,
+            _support=Ellipsoid._of(_center=center, _factor=factor),
+            _consistent=consistent,
+            _final=_last_state(*results) if mean.shape[-2] else state,
+        )
 
     def _check_dim(self, value: TruncatedGaussian | TruncatedState, name: str) -> None:
         if value.dim != self.dim:
@@ -330,7 +339,7 @@ class TruncatedGaussianFilter(Value):
                     f"{name} must have shape (..., {matrix.shape[axis]}), "
                     f"but has shape {step[..., 0, :].shape}"
                 )
-        return self._run(_step, state, z, u, stages, False).final
+        return _last_state(*self._run(_step, state, z, u, stages, False))
 
     def _run(
         self,
@@ -340,7 +349,7 @@ class TruncatedGaussianFilter(Value):
         u: ArrayLike | None,
         stages: tuple[bool, bool],
         progress: bool,
-    ) -> TruncatedTrack:
+    ) -> tuple[NDArray[Any], ...]:
         if u is not None and self._control is None:
             raise ValueError("u needs a filter with a control matrix")
         control = self._control
@@ -350,7 +359,7 @@ class TruncatedGaussianFilter(Value):
         if self._process_noise is not None:
             moments = self._process_mean, self._process_root
             process = self._gain, *moments, *self._process_noise._arrays[:2]
-        mean, cov, center, factor, consistent, last_mean, last_root = run_kernel(
+        return run_kernel(
             kernel,
             *(self._transition, self._observation),
             *(*self._noise._arrays, self._noise_mean, self._noise_root),
@@ -361,21 +370,22 @@ class TruncatedGaussianFilter(Value):
             options=(*stages, _METHODS.index(self._method)),
             progress=progress,
         )
-        if mean.shape[-2]:  # copied, so that a state does not keep a long track alive
-            state = TruncatedState._of(
-                _mean=mean[..., -1, :].copy(),
-                _cov=cov[..., -1, :, :].copy(),
-                _support=Ellipsoid._of(
-                    _center=center[..., -1, :].copy(), _factor=factor[..., -1, :, :].copy()
-                ),
-                _consistent=consistent[..., -1].copy(),
-                _gaussian_mean=last_mean,
-                _gaussian_root=last_root,
-            )
-        support = Ellipsoid._of(_center=center, _factor=factor)
-        return TruncatedTrack._of(
-            _mean=mean, _cov=cov, _support=support, _consistent=consistent, _final=state
-        )
+
+
+def _last_state(
+    mean: Array, cov: Array, center: Array, factor: Array, consistent: Verdicts, *gaussian: Array
+) -> TruncatedState:
+    """Return the end of the kernel's results, copied so that it keeps no long track alive."""
+    return TruncatedState._of(
+        _mean=mean[..., -1, :].copy(),
+        _cov=cov[..., -1, :, :].copy(),
+        _support=Ellipsoid._of(
+            _center=center[..., -1, :].copy(), _factor=factor[..., -1, :, :].copy()
+        ),
+        _consistent=consistent[..., -1].copy(),
+        _gaussian_mean=gaussian[0],
+        _gaussian_root=gaussian[1],
+    )
 
 
 def _summarize(law: TruncatedGaussian, name: str, parent: bool) -> tuple[Array, ...]:

@@ -179,6 +179,9 @@ class TruncatedGaussian(Value):
         ``method="laguerre"``, here and in `mean` and `cov`, is the series of Cozman and Krotkov.
         It serves mild problems, and raises `ConvergenceError` where it cannot vouch for 1e-9.
         """
+        if self._parent_mean is not None and self._parent_cov is not None:
+            parent = self._parent_mean, self._parent_cov
+            return self._support.gaussian_mass(*parent, log=True, method=method)
         request = False, True, choice(method, "method", _METHODS)
         return _mass(self._a, self._b, options=request)[0][()]
 
@@ -221,8 +224,8 @@ class TruncatedGaussian(Value):
     def rvs(self, size: Size = None, *, rng: Seed = None) -> Array:
         """Draw exact, independent values, of shape ``size + batch_shape + (n,)``.
 
-        The cost does not grow as the mass shrinks. `rng` is whatever `numpy.random.default_rng`
-        takes.
+        The cost stays bounded however small the mass is. `rng` is whatever
+        `numpy.random.default_rng` takes.
         """
         keys = np.random.default_rng(rng).random((*as_shape(size), *self.batch_shape, 2))
         return _draw(*self._tilted(_DRAWS), keys)[0]
