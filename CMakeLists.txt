@@ -4,6 +4,8 @@ project(ellipsa VERSION ${SKBUILD_PROJECT_VERSION} LANGUAGES CXX)
 set(ELLIPSA_SIMD "all" CACHE STRING
     "Instruction sets to build: all, native, or a list of baseline, avx2 and avx512")
 
+set(ELLIPSA_SANITIZE "" CACHE STRING "What to pass to -fsanitize, such as address,undefined")
+
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
@@ -26,7 +28,12 @@ find_package(Eigen3 CONFIG REQUIRED HINTS "${cmeel_prefix}")
 # Contraction is off so that a product is fused only where the source says so: compensated sums and
 # bit-for-bit results depend on it.
 add_compile_options(-ffp-contract=off -fno-math-errno -Wall -Wextra -Wno-psabi)
+add_compile_definitions(EIGEN_MPL2_ONLY)
 include_directories(cpp)
+if(ELLIPSA_SANITIZE)
+  add_compile_options(-O1 -g1 -fsanitize=${ELLIPSA_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${ELLIPSA_SANITIZE})
+endif()
 
 if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" OR CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   set(instruction_sets baseline)

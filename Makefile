@@ -3,54 +3,85 @@ PYTHON ?= python3
 # The instruction sets to build: native, all, or a list such as baseline,avx2.
 SIMD ?= native
 
-BIN := .venv/bin
+VENV ?= .venv
+BUILD ?= build
+
+BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 CPP := $(shell find cpp -name '*.[ch]pp')
 
-.PHONY: build demo test bench lint format clean
+.PHONY: build demo test bench docs sanitize lint format clean
 
-build: .venv/has-build
+build: $(VENV)/has-build
 	$(call install,.)
 
-demo: .venv/has-build
+demo: $(VENV)/has-build
 	$(call install,'.[plot]')
 	$(BIN)/python examples/conjunctions.py
 
-test: .venv/has-build
+test: $(VENV)/has-build
 	$(call install,'.[test]')
-	$(BIN)/python -m pytest
+	$(RUN) $(BIN)/python -m pytest $(TESTS)
 
 bench: SIMD = all
-bench: .venv/has-build
+bench: $(VENV)/has-build
 	$(call install,'.[bench]')
 	$(BIN)/python benchmarks/table.py
 
-lint: .venv/has-lint
+docs: $(VENV)/has-build
+	$(PIP) install --group docs
+	$(BIN)/mkdocs build --quiet
+
+# Python itself is not instrumented, so each sanitizer's runtime (GCC's) is preloaded.
+preload = LD_PRELOAD="$$($(CXX) -print-file-name=$(1)) $$($(CXX) -print-file-name=libstdc++.so)"
+sanitize:
+	CMAKE_ARGS=-DELLIPSA_SANITIZE=address,undefined $(MAKE) test VENV=.venv-sanitize BUILD=build-address \
+		RUN='ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 $(call preload,libasan.so)' \
+		TESTS="-m 'not heavy' $(TESTS)"
+	CMAKE_ARGS=-DELLIPSA_SANITIZE=thread $(MAKE) test VENV=.venv-sanitize BUILD=build-thread \
+		RUN='OPENBLAS_NUM_THREADS=1 TSAN_OPTIONS=halt_on_error=1 $(call preload,libtsan.so)' \
+		TESTS="tests/test_runtime.py tests/test_every_call.py -k thread"
+
+lint: $(VENV)/has-lint
 	$(call install,'.[plot]')
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
-	$(BIN)/python .ci/tidy.py build
+	$(BIN)/python .ci/tidy.py $(BUILD)
 
-format: .venv/has-lint
+format: $(VENV)/has-lint
 	$(BIN)/ruff format
 	$(BIN)/ruff check --fix
 	$(BIN)/clang-format -i $(CPP)
 
 clean:
-	rm -rf .venv build
+	rm -rf .venv .venv-* build build-* site
 
 install = ELLIPSA_BUILD_SIMD=$(SIMD) CMAKE_BUILD_PARALLEL_LEVEL=$${JOBS:-$$(getconf _NPROCESSORS_ONLN)} \
-	$(PIP) install --no-build-isolation --config-settings=build-dir=build --editable $(1)
+	$(PIP) install --no-build-isolation --config-settings=build-dir=$(BUILD) --editable $(1)
 
-.venv/has-build: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+$(VENV)/has-build: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(PIP) install 'pip>=25.1'
 	$(PIP) install --group build
 	touch $@
 
-.venv/has-lint: .venv/has-build
+$(VENV)/has-docs: $(VENV)/has-build
+	$(PIP) install --group docs
+	$(BIN)/mkdocs build --quiet
+
+# Python itself is not instrumented, so each sanitizer's runtime (GCC's) is preloaded.
+preload = LD_PRELOAD="$$($(CXX) -print-file-name=$(1)) $$($(CXX) -print-file-name=libstdc++.so)"
+sanitize:
+	CMAKE_ARGS=-DELLIPSA_SANITIZE=address,undefined $(MAKE) test VENV=.venv-sanitize BUILD=build-address \
+		RUN='ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 $(call preload,libasan.so)' \
+		TESTS="-m 'not heavy' $(TESTS)"
+	CMAKE_ARGS=-DELLIPSA_SANITIZE=thread $(MAKE) test VENV=.venv-sanitize BUILD=build-thread \
+		RUN='OPENBLAS_NUM_THREADS=1 TSAN_OPTIONS=halt_on_error=1 $(call preload,libtsan.so)' \
+		TESTS="tests/test_runtime.py tests/test_every_call.py -k thread"
+
+lint: $(VENV)/has-build
 	$(PIP) install --group lint
 	touch $@

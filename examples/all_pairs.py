@@ -20,6 +20,4 @@ for name, bound in (("ignoring the bias", None), ("bias within 8 m", 64 * np.eye
     valid = el.validate(tracks[:, None], detections[None, :], Hx=position, alpha=0.01)
     milliseconds = (time.perf_counter() - start) * 1e3
     kept = np.trace(valid)
-    print(
-        f"{name:18} {kept:4} true pairs and {valid.sum() - kept:3} others pass, in {milliseconds:.0f} ms"
-    )
+    print(f"{name:18} {kept:4} true and {valid.sum() - kept:3} false pass in {milliseconds:.0f} ms")

@@ -62,9 +62,7 @@ def main():
     print("encounter   miss (m)   radius (m)   probability")
     for i in riskiest:
         print(f"{i:9} {np.hypot(*miss[i]):10.1f} {radius[i]:12.1f} {10 ** log10[i]:13.3e}")
-    print(
-        f"\n{np.sum(log10 > -4):,} exceed 1e-4. The least likely has probability 1e{log10.min():.0f}."
-    )
+    print(f"\n{np.sum(log10 > -4):,} exceed 1e-4. The least is 1e{log10.min():.0f}.")
     draw(miss, cov, radius, log10, riskiest[0])
     print("Saved conjunctions.png")
 

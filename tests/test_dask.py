@@ -92,6 +92,7 @@ def test_bad_lazy_input_is_refused_at_once():
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.heavy
 def test_two_processes_share_a_batch(rng):
     means = rng.normal(size=(5000, 2))
     region, bad = el.Ellipsoid.ball([0, 0], 1), means.copy()

@@ -4,6 +4,7 @@ import doctest
 import pkgutil
 import re
 import runpy
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -21,7 +22,8 @@ MODULES = [
     if "_native" not in found.name
 ]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLES = sorted(ROOT.glob("examples/[!_]*.py"))
+STREAMING = ROOT / "examples/streaming.py"
+EXAMPLES = sorted(set(ROOT.glob("examples/[!_]*.py")) - {STREAMING})
 
 
 @pytest.fixture(autouse=True)
@@ -45,6 +47,13 @@ def test_pages(page):
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
     for target in re.findall(r"\w\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.heavy
+def test_the_streaming_example():
+    # Its workers import the script again, so it needs a process of its own.
+    result = subprocess.run([sys.executable, STREAMING, "0.2"], capture_output=True, text=True)
+    assert "of 200,000 ellipsoids meet the ball" in result.stdout, result.stderr
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)

@@ -154,3 +154,51 @@ def test_an_instruction_set_is_used_or_refused(name):
         assert_allclose(float(result.stdout.split()[-1]), -1002.1784145949935, rtol=1e-14)
     else:
         assert f"ImportError: ELLIPSA_SIMD is '{name}', but this" in result.stderr
+
+
+@pytest.mark.heavy
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory with RLIMIT_AS")
+def test_what_is_too_large_is_refused_under_a_cap_on_memory():
+    result = python(
+        """
+        import resource, numpy as np, ellipsa as el
+        resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+        ones = lambda *shape: np.broadcast_to(1.0, shape)
+        for call in (
+            lambda: el.Ellipsoid.ball(ones(10**5), 1),
+            lambda: el.Ellipsoid.from_axes(ones(1001), ones(1001)),
+            lambda: el.gchi2.cdf(1, ones(10**9)),
+            lambda: el.Ellipsoid.enclosing(ones(10**5, 500)),
+            lambda: el.gchi2.cdf(ones(10**6, 1), ones(10**6, 2)),
+            lambda: el.gchi2.cdf(ones(10**10, 1), ones(10**10, 2)),
+        ):
+            try:
+                call()
+            except (ValueError, MemoryError) as error:
+                print("memory" if isinstance(error, MemoryError) else "value")
+        """,
+        OPENBLAS_NUM_THREADS="1",
+    )
+    assert result.stdout.split() == ["value"] * 4 + ["memory", "value"], result.stderr
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "el.Ellipsoid.from_axes(np.zeros(900), np.geomspace(1, 1e-9, 900), turn).axes()",
+        "el.SetObserver(el.QuasiLinearModel(turn[:60, :60]), turn[:1, :60], 1).run("
+        "el.Ellipsoid.ball(np.zeros(60), 1), np.broadcast_to(0.0, (10**4, 1)))",
+    ],
+    ids=["one large problem", "one long track"],
+)
+def test_ctrl_c_reaches_into_a_single_item(call):
+    result = python(f"""
+        import _thread, threading, traceback, numpy as np, ellipsa as el
+        turn = np.linalg.qr(np.random.default_rng(0).normal(size=(900, 900)))[0]
+        threading.Timer(0.1, _thread.interrupt_main).start()
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print("stopped")
+    """)
+    assert result.stdout == "stopped\n", result.stderr

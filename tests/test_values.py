@@ -12,15 +12,19 @@ import ellipsa as el
 every_value = pytest.mark.parametrize("value", collect("VALUES"), ids=lambda v: type(v).__name__)
 
 
-def arrays(value):
-    """Every array that the public properties of a value lead to."""
+def properties(value, prefix=""):
+    """Every array that the public properties of a value lead to, with its path."""
     for name in dir(type(value)):
         if isinstance(getattr(type(value), name), property) and not name.startswith("_"):
             part = getattr(value, name)
             if isinstance(part, np.ndarray | np.generic):
-                yield part
+                yield prefix + name, part
             elif hasattr(part, "batch_shape"):
-                yield from arrays(part)
+                yield from properties(part, f"{prefix}{name}.")
+
+
+def arrays(value):
+    return [part for _, part in properties(value)]
 
 
 def assert_holds(value, expected):
@@ -76,7 +80,7 @@ def test_a_value_survives_pickling_and_copying(value, protocol):
     for part in (value, value[0], value[:0]):
         for twin in (pickle.loads(pickle.dumps(part, protocol)), copy.deepcopy(part)):
             assert (type(twin), twin.batch_shape) == (type(part), part.batch_shape)
-            assert_holds(twin, list(arrays(part)))
+            assert_holds(twin, arrays(part))
 
 
 def test_what_a_batch_shares_is_stored_and_pickled_once():

@@ -28,7 +28,7 @@ struct Policy {
 };
 
 /// Unwinds a thread out of an item that nobody waits for any more.
-struct Abandoned {};
+struct Abandoned : std::exception {};
 
 struct Chunk {
   std::int64_t begin = 0, end = 0;

@@ -3,12 +3,15 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from . import gchi2
+from . import gchi2, integrity
 from ._calculus import fogel_huang, outer_intersection, outer_sum
 from ._ellipsoid import Ellipsoid
 from ._errors import ConvergenceError
+from ._extended import ExtendedObject, ExtendedObjectTracker
 from ._native import core as _core
 from ._options import options, show_config
+from ._thick import Interval, QuasiLinearModel, SetObserver, Strip, ThickEllipsoid, ThickObserver
+from ._truncated import TruncatedGaussian, TruncatedGaussianFilter
 from ._validation import Estimate, discrepancy, validate
 
 __version__: str = _core.version
@@ -17,9 +20,20 @@ __all__ = [
     "ConvergenceError",
     "Ellipsoid",
     "Estimate",
+    "ExtendedObject",
+    "ExtendedObjectTracker",
+    "Interval",
+    "QuasiLinearModel",
+    "SetObserver",
+    "Strip",
+    "ThickEllipsoid",
+    "ThickObserver",
+    "TruncatedGaussian",
+    "TruncatedGaussianFilter",
     "discrepancy",
     "fogel_huang",
     "gchi2",
+    "integrity",
     "options",
     "outer_intersection",
     "outer_sum",
@@ -32,11 +46,3 @@ def __getattr__(name: str) -> _ModuleType:
     if name in ("plot", "reference"):  # loaded on first use
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-from . import _extended, _thick, _truncated, integrity  # noqa: E402
-from ._extended import *  # noqa: E402, F403
-from ._thick import *  # noqa: E402, F403
-from ._truncated import *  # noqa: E402, F403
-
-__all__ += ["integrity", *_truncated.__all__, *_thick.__all__, *_extended.__all__]

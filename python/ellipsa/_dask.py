@@ -56,7 +56,7 @@ def map_chunks(
     ]
     given = [_axes(f"in{i}", core) for i, core in enumerate([*cores, *[0] * len(batch)])]
     made = [_axes(f"out{i}", len(shape)) for i, (shape, _) in enumerate(outputs)]
-    metas = tuple(np.empty((0,) * (len(batch) + len(shape)), kind) for shape, kind in outputs)
+    metas: Any = tuple(np.empty((0,) * (len(batch) + len(shape)), kind) for shape, kind in outputs)
     results = da.apply_gufunc(
         partial(_run_block, function, len(arrays)),
         f"{','.join(given)}->{','.join(made)}",

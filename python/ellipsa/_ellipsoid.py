@@ -182,7 +182,7 @@ class Ellipsoid(Value):
             raise ValueError(f"points must hold at least one point, but has shape {points.shape}")
         if points.ndim > 1 and points.shape[-2] > 4000 and points.shape[-1] > 85:
             raise ValueError(
-                f"points has shape {points.shape}, but beyond 85 dimensions the limit is 4000 points"
+                f"points has shape {points.shape}, but past 85 dimensions the limit is 4000 points"
             )
         center, factor = _enclosing(points)
         return cls._of(_center=center, _factor=factor)

@@ -117,7 +117,7 @@ class Kernel:
         offsets: Shape | None = None,
         wholes: tuple[Shape, ...] | None = None,
     ) -> Exception:
-        """Word a failure. For a chunk, `offsets` is its place and `wholes` the arguments' shapes."""
+        """Word a failure. A chunk gives its `offsets`, and the `wholes` of the arguments."""
         local = tuple(map(int, np.unravel_index(item, batch)))
         index = local if offsets is None else tuple(map(int, np.add(local, offsets)))
         if position < 0:

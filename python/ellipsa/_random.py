@@ -1,4 +1,4 @@
-"""Random draws for Dask input: each chunk has a stream of its own, fixed by the seed and its place."""
+"""Random draws for Dask input: each chunk has its own stream, fixed by the seed and its place."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

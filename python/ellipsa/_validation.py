@@ -218,8 +218,8 @@ def discrepancy(
     Returns
     -------
     Discrepancy
-        With `distance2`, `bracket`, `p_value` and `witness`. With no covariance at all, the distance
-        is zero if the two sets meet, and infinite if not.
+        With `distance2`, `bracket`, `p_value` and `witness`. With no covariance at all, the
+        distance is zero if the two sets meet, and infinite if not.
 
     Examples
     --------

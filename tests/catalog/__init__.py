@@ -14,7 +14,7 @@ import numpy as np
 SIZE = 19
 
 
-@dataclass
+@dataclass(repr=False)
 class Call:
     """`function(**arguments)` returns an array or a tuple of arrays, each with the batch in front.
 
@@ -28,6 +28,9 @@ class Call:
     arguments: dict
     takes_nan: tuple = ()  # the arguments in which NaN is not an error
     random: bool = False  # the function fixes its seed, and its items depend on their places
+
+    def __repr__(self):
+        return self.name
 
     def __call__(self, **changes):
         result = self.function(**{**self.arguments, **changes})

@@ -13,10 +13,19 @@ from ._ellipse import ellipse
 from ._gate import gate
 
 __all__ = [
+    "bounds",
+    "density",
     "ellipse",
     "gate",
+    "missed_detection",
+    "thick",
+    "track",
 ]
 from ._extended import *  # noqa: F403
+from ._extended import track
 from ._integrity import *  # noqa: F403
+from ._integrity import missed_detection
 from ._thick import *  # noqa: F403
+from ._thick import thick
 from ._truncated import *  # noqa: F403
+from ._truncated import bounds, density

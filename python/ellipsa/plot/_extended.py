@@ -13,8 +13,6 @@ from .._ellipsoid import Ellipsoid
 from ._common import current, plane
 from ._ellipse import ellipse
 
-__all__ = ["track"]
-
 
 class TrackArtists(NamedTuple):
     """One line for each track, and the outlines of all."""

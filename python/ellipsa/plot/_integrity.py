@@ -13,8 +13,6 @@ from .. import integrity
 from .._convert import as_array, choice
 from ._common import current
 
-__all__ = ["missed_detection"]
-
 _CURVES = {
     "worst": {"label": "exact, worst direction", "linestyle": "-"},
     "envelope": {"label": "envelope", "linestyle": "--"},

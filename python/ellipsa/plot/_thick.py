@@ -11,8 +11,6 @@ from .._convert import expect
 from .._thick import ThickEllipsoid
 from ._ellipse import ellipse
 
-__all__ = ["thick"]
-
 
 def thick(
     ellipsoid: ThickEllipsoid, *, ax: Axes | None = None, dims: Sequence[int] = (0, 1), **style: Any

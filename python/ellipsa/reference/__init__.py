@@ -8,15 +8,30 @@ from ._quadform import gaussian_mass, gchi2_logs, gchi2_quantile
 from ._sets import fogel_huang, gate_bracket, intersects, outer_sum
 
 __all__ = [
+    "baum_update",
+    "detectable_bias",
+    "dikin_intersection",
     "fogel_huang",
     "gate_bracket",
     "gaussian_mass",
     "gchi2_logs",
     "gchi2_quantile",
     "intersects",
+    "missed_detection_bound",
+    "mixture_update",
     "outer_sum",
+    "parity_test",
+    "set_observer",
+    "thick_transform",
+    "truncated_filter",
+    "truncated_moments",
+    "truncated_rvs",
 ]
 from ._extended import *  # noqa: F403
+from ._extended import baum_update, mixture_update
 from ._integrity import *  # noqa: F403
+from ._integrity import detectable_bias, missed_detection_bound, parity_test
 from ._thick import *  # noqa: F403
+from ._thick import dikin_intersection, set_observer, thick_transform
 from ._truncated import *  # noqa: F403
+from ._truncated import truncated_filter, truncated_moments, truncated_rvs

@@ -8,8 +8,6 @@ import numpy as np
 
 from .._types import Array
 
-__all__ = ["baum_update", "mixture_update"]
-
 
 def _t(matrix: Array) -> Array:
     return np.swapaxes(matrix, -1, -2)

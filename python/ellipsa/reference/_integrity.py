@@ -6,8 +6,6 @@ from numpy.typing import ArrayLike
 from .._types import Array
 from ._quadform import gchi2_logs, gchi2_quantile
 
-__all__ = ["detectable_bias", "missed_detection_bound", "parity_test"]
-
 
 def missed_detection_bound(
     magnitude: ArrayLike,

@@ -43,14 +43,14 @@ def intersects(center_a: Array, shape_a: Array, center_b: Array, shape_b: Array)
 def outer_sum(shape_a: Array, shape_b: Array) -> Array:
     """Return the shape matrix of `ellipsa.outer_sum`, by least volume."""
     whiten = np.linalg.inv(np.linalg.cholesky(shape_a))
-    values = np.linalg.eigvalsh(whiten @ shape_b @ whiten.swapaxes(-1, -2))
-    p = np.mean(values, -1, keepdims=True) ** -0.5
+    values: Any = np.linalg.eigvalsh(whiten @ shape_b @ whiten.swapaxes(-1, -2))
+    p: Any = np.mean(values, -1, keepdims=True) ** -0.5
     for _ in range(40):  # the error at least halves each time
         share = 1 / (1 + p * values)
         p, before = np.sqrt(share.sum(-1, keepdims=True) / _dot(values, share)[..., None]), p
         if np.all(abs(p - before) <= 1e-10 * p):
             break
-    return (1 + 1 / p[..., None]) * shape_a + (1 + p[..., None]) * shape_b
+    return np.asarray((1 + 1 / p[..., None]) * shape_a + (1 + p[..., None]) * shape_b)
 
 
 def fogel_huang(

@@ -6,8 +6,6 @@ import numpy as np
 
 from .._types import Array
 
-__all__ = ["dikin_intersection", "set_observer", "thick_transform"]
-
 
 def _apply(matrix: Array, vector: Array) -> Array:
     product: Array = (matrix @ vector[..., None])[..., 0]

@@ -1,0 +1,35 @@
+site_name: ellipsa
+strict: true
+theme:
+  name: readthedocs
+nav:
+  - index.md
+  - installing.md
+  - batches.md
+  - ellipsoids.md
+  - gchi2.md
+  - validation.md
+  - truncated-gaussians.md
+  - thick-ellipsoids.md
+  - guarantees.md
+  - extended-objects.md
+  - integrity.md
+  - performance.md
+  - architecture.md
+  - api.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            inherited_members: true
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            merge_init_into_class: true
+            filters: ["!^_"]
