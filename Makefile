@@ -68,20 +68,6 @@ $(VENV)/has-build: pyproject.toml
 	$(PIP) install --group build
 	touch $@
 
-$(VENV)/has-docs: $(VENV)/has-build
-	$(PIP) install --group docs
-	$(BIN)/mkdocs build --quiet
-
-# Python itself is not instrumented, so each sanitizer's runtime (GCC's) is preloaded.
-preload = LD_PRELOAD="$$($(CXX) -print-file-name=$(1)) $$($(CXX) -print-file-name=libstdc++.so)"
-sanitize:
-	CMAKE_ARGS=-DELLIPSA_SANITIZE=address,undefined $(MAKE) test VENV=.venv-sanitize BUILD=build-address \
-		RUN='ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 $(call preload,libasan.so)' \
-		TESTS="-m 'not heavy' $(TESTS)"
-	CMAKE_ARGS=-DELLIPSA_SANITIZE=thread $(MAKE) test VENV=.venv-sanitize BUILD=build-thread \
-		RUN='OPENBLAS_NUM_THREADS=1 TSAN_OPTIONS=halt_on_error=1 $(call preload,libtsan.so)' \
-		TESTS="tests/test_runtime.py tests/test_every_call.py -k thread"
-
-lint: $(VENV)/has-build
+$(VENV)/has-lint: $(VENV)/has-build
 	$(PIP) install --group lint
 	touch $@

@@ -34,8 +34,11 @@ Matrix<D> widen(const Matrix<D, C>& F, const Vector<D>& reach, const Vector<D>& 
     Q(i, i) = mul_add(n * margin, Q(i, i), mul_add(slack[i] * unit[i], size[i] * unit[i], Q(i, i)));
   }
   Q = (1.0 + k) * Q;
-  return scale_rows(entrywise(size, [&](int i) { return power_of_two(size[i]); }),
-                    factor_semidefinite(Q, diagonal_roots(Q)).factor);
+  // The margin has made Q safely definite, unless a row of it is zero.
+  Matrix<D> L = cholesky(Q);
+  const Truth<D> flat = !(L(n - 1, n - 1) > 0.0);
+  if (any(flat)) L = select(flat, pivoted_cholesky(Q, diagonal_roots(Q)).factor, L);
+  return scale_rows(entrywise(size, [&](int i) { return power_of_two(size[i]); }), L);
 }
 
 /// What rounding can do to a center that has moved within an ellipsoid of half-widths `reach`.
@@ -51,8 +54,17 @@ Vector<D> rounding_of_center(const Vector<D>& center, const Vector<D>& reach, Re
 template <class D>
 Matrix<D> widen_operand(const Matrix<D>& F, const Vector<D>& reach, double margin) {
   if (margin == 0) return F;
-  const Matrix<D> wide = widen(F, reach, Vector<D>(F.rows(), {}, 0.0), margin);
-  return any(is_flat(F)) ? select(is_flat(F), (1 + F.rows() * margin) * F, wide) : wide;
+  const D n = F.rows();
+  // With rows of unit length, the least squared singular value is above determinant^2/e. If that is
+  // large, a small scaling does what `widen` would.
+  Real<D> determinant = 1.0;
+  for (int i = 0; i < n; ++i) determinant *= F(i, i) / reach[i];
+  const Truth<D> round = determinant > 0.125;
+  const Matrix<D> scaled =
+      mul_add(n * margin, select(round, 1.5 / square(determinant), 1.0), 1.0) * F;
+  const Truth<D> enough = round || is_flat(F);
+  return all(enough) ? scaled
+                     : select(enough, scaled, widen(F, reach, Vector<D>(n, {}, 0.0), margin));
 }
 
 /// An outer bound of an intersection.
