@@ -175,7 +175,7 @@ constexpr auto kGenerating = []<class D>(Items<Real<D>>& items, D n) {
 };
 
 constexpr auto kDraw = []<class D>(Items<Real<D>>& items, D n) {
-  constexpr int kMostAttempts = 1 << 26, kAttemptsInPulse = 1 << 10;
+  constexpr int kMostAttempts = 100'000'000, kAttemptsInPulse = 1024;
   while (items.next()) {
     const Law<D> law = read_law(items, 0, n);
     const Tilt<D> at = read_tilt(items, n);

@@ -20,20 +20,39 @@ class Stream {
     y_ = rotate(mixed, 28);
     return 2.0 - Lanes::from_bits(word >> 12 | Lanes(1.0).bits());
   }
-  static Lanes exponential(Lanes uniform) { return -log_near_one(uniform, uniform - 1.0).value; }
 
-  /// Standard normal entries, by Box and Muller's transform.
-  template <class D>
-  void fill_normal(Vector<D>& z) {
-    for (int i = 0; i < z.rows(); i += 2) {
-      const Lanes radius = sqrt(2.0 * exponential(uniform()));
-      const auto [sine, cosine] = sincos(Block<1>{2 * kPi * uniform()});
-      z[i] = from_lanes<Real<D>>(radius * cosine[0]);
-      if (i + 1 < z.rows()) z[i + 1] = from_lanes<Real<D>>(radius * sine[0]);
+  Lanes exponential() {
+    if (exponentials_left_ == 0) {
+      exponentials_ = new_exponentials();
+      exponentials_left_ = kAtOnce;
     }
+    return exponentials_[--exponentials_left_];
+  }
+
+  /// By Box and Muller's transform.
+  Lanes normal() {
+    if (normals_left_ == 0) {
+      const Block<kAtOnce> half_squares = new_exponentials();
+      const auto turn = sincos(each<kAtOnce>([&](int /*j*/) { return 2 * kPi * uniform(); }));
+      for (int j = 0; j < kAtOnce; ++j) {
+        const Lanes radius = sqrt(2.0 * half_squares[j]);
+        normals_[normals_left_++] = radius * turn.cos[j];
+        normals_[normals_left_++] = radius * turn.sin[j];
+      }
+    }
+    return normals_[--normals_left_];
   }
 
  private:
+  /// Deviates are made in blocks, whose chains of latency overlap.
+  static constexpr int kAtOnce = 4;
+
+  Block<kAtOnce> new_exponentials() {
+    return each<kAtOnce>([&](int /*j*/) {
+      const Lanes x = uniform();
+      return -log_near_one(x, x - 1.0).value;
+    });
+  }
   static Bits rotate(Bits x, int count) { return x << count | x >> (64 - count); }
   // The output function of SplitMix64.
   static Bits scramble(Bits x) {
@@ -43,6 +62,9 @@ class Stream {
   }
 
   Bits x_, y_;
+  Block<kAtOnce> exponentials_;
+  Block<std::size_t{2} * kAtOnce> normals_;
+  int exponentials_left_ = 0, normals_left_ = 0;
 };
 
 /// Proposals u = m + sqrt(v) z, where the target is N(z; 0, I) exp(-s y) on y = 1 - |u|^2 >= 0.
@@ -71,8 +93,10 @@ class Proposal {
 
   /// Makes one attempt in each lane, and overwrites u in the `open` lanes that succeed.
   Truth<D> attempt(Stream& stream, Truth<D> open, Vector<D>& u) {
-    stream.fill_normal(z_);
-    const Lanes first = stream.uniform(), second = stream.uniform();
+    // Every attempt takes the same numbers from the stream, whatever the other lanes need.
+    for (int i = 0; i < u.rows(); ++i) z_[i] = from_lanes<T>(stream.normal());
+    const T exponential = from_lanes<T>(stream.exponential()),
+            uniform = from_lanes<T>(stream.uniform());
     Truth<D> accepted = false;
     if (any(open && !layer_)) {
       T y = at_.gap;
@@ -80,15 +104,11 @@ class Proposal {
         offset_[i] = sd_[i] * z_[i];
         y = mul_add(-offset_[i], mul_add(2.0, at_.m[i], offset_[i]), y);
       }
-      accepted = open && !layer_ && y >= 0.0 && at_.s * y <= kLargestExponential;
-      if (any(accepted)) {
-        accepted = accepted && from_lanes<T>(Stream::exponential(first)) >= at_.s * y;
-        u = select(accepted, at_.m + offset_, u);
-      }
+      accepted = open && !layer_ && y >= 0.0 && at_.s * y <= exponential;
+      for (int i = 0; i < u.rows(); ++i) u[i] = select(accepted, at_.m[i] + offset_[i], u[i]);
     }
     if (any(open && layer_)) {
-      const T y = from_lanes<T>(Stream::exponential(first)) / at_.s;
-      const Truth<D> in_layer = open && layer_ && from_lanes<T>(second) <= place_at_depth(y);
+      const Truth<D> in_layer = open && layer_ && uniform <= place_at_depth(exponential / at_.s);
       u = select(in_layer, at_.m + offset_, u);
       accepted = accepted || in_layer;
     }
@@ -100,8 +120,6 @@ class Proposal {
   static constexpr double kReach = 9;
   /// The layer accepts 2 sqrt(2 pi) s least_slope times as often, at less than twice the cost.
   static constexpr double kLayerFrom = 0.4;
-  /// Minus the logarithm of the least uniform number, rounded up.
-  static constexpr double kLargestExponential = 37;
 
   /// Moves z along the normal to the depth y. Returns the probability with which to accept it.
   T place_at_depth(T y) {
