@@ -147,6 +147,7 @@ def test_intersections_at_the_extremes():
     result, consistent = outer_intersection(DISC, Ellipsoid.ball([[2, 0], [2 + 1e-9, 0]], 1))
     assert_array_equal(consistent, [True, False])
     assert_is(result, [[1, 0], [0, 0]], [np.zeros((2, 2)), np.eye(2)], 1e-7)
+    assert not outer_intersection(DISC, Ellipsoid.ball([0, 1e20], 1)).consistent
     line = Ellipsoid([0.6, 0], np.diag([0, 25]))
     for pair in ((DISC, line), (line, DISC)):
         assert_allclose(

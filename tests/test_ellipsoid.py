@@ -156,6 +156,7 @@ def test_rounding_is_judged_by_the_type_and_at_unit_diagonal(rng):
     root = rng.normal(size=(300, 4, 2)).astype(np.float32)
     single = root @ np.float32([[2, 1], [1, 3]]) @ transposed(root)
     assert_allclose(Ellipsoid(np.zeros(4), single).shape_matrix, single, atol=1e-5)
+    assert Ellipsoid(np.zeros(4), Ellipsoid(np.zeros(4), single).shape_matrix).batch_shape == (300,)
     with pytest.raises(ValueError, match=r"not symmetric|not positive semidefinite"):
         Ellipsoid(np.zeros(4), single.astype(float))
 

@@ -188,6 +188,8 @@ def test_enclosing_degenerate_sets(rng):
     assert_array_equal(Ellipsoid.enclosing([[1, 2]] * 3).shape_matrix, 0)
     segment = Ellipsoid.enclosing([[0, 0, 1], [2, 2, 1], [0.5, 0.5, 1]])
     assert_allclose(segment.axes().semi_axes, [2**0.5, 0, 0], rtol=1e-9)
+    line = np.outer([1, -1, 1e-3], [0.3, 0.7])
+    assert Ellipsoid.enclosing(line).contains(line).all()
     planar = rng.normal(size=(50, 2))
     points = planar @ rotations(rng, 1, 4)[0, :2] * 1e-100 + 1e-98
     flat = Ellipsoid.enclosing(points)

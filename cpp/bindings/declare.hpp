@@ -114,7 +114,9 @@ Semidefinite<D> check_semidefinite(Items<Real<D>>& items, Slice input, Matrix<D>
   items.fail(asymmetric, cause::kAsymmetric, input.index);
   const Factored<D> factored = factor_semidefinite(Q, scales);
   items.fail(!(factored.defect <= tolerance), cause::kIndefinite, input.index);
-  return {Q, factored.factor};
+  // What passed only at the rounding of a narrower type is replaced by what it was taken for.
+  const Truth<D> mended = factored.defect > noise_level(n);
+  return {any(mended) ? select(mended, gram(factored.factor), Q) : Q, factored.factor};
 }
 
 /// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.

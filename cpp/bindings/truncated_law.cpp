@@ -50,16 +50,6 @@ BallMoments<D> series_moments(Items<Real<D>>& items, Contour& contour, const Bal
   return moments;
 }
 
-constexpr auto kMean = []<class D>(Items<Real<D>>& items, D n) {
-  BallSum sum;
-  while (items.next()) {
-    const Law<D> law = read_law(items, 0, n);
-    const BallMoments<D> moments = ball_moments(sum, law.ball, Order::kMean, items.live());
-    items.fail(!moments.converged, cause::kUnconverged);
-    items.put(0, settle_inside(law.carrier, law.place(moments.mean)));
-  }
-};
-
 /// Option 0 of kSummary.
 enum class Summary { kContour, kLaguerre, kParent };
 
@@ -77,7 +67,8 @@ constexpr auto kSummary = []<class D>(Items<Real<D>>& items, D n) {
                                      : placed(law, series_moments(items, contour, law.ball));
     const Matrix<D> second = items.flag(1) ? standard_factor(gaussian.root) : gram(gaussian.root);
     items.fail(!all_finite(gaussian.mean) || !all_finite(second), cause::kOutOfRange);
-    items.put(0, gaussian.mean);
+    items.put(
+        0, wanted == Summary::kParent ? gaussian.mean : settle_inside(law.carrier, gaussian.mean));
     items.put(1, second);
   }
 };
@@ -194,7 +185,6 @@ constexpr auto kDraw = []<class D>(Items<Real<D>>& items, D n) {
 
 const Declarations kDeclarations = [](Registry& registry) {
   declare(registry, "truncated_mass", "law(n), law.b(n) -> mass()", kMass);
-  declare(registry, "truncated_mean", ELLIPSA_LAW("law", "n") " -> mean(n)", kMean);
   declare(registry, "truncated_summary", ELLIPSA_LAW("law", "n") " -> mean(n), cov(n,n)", kSummary);
   declare(registry, "truncated_mode", ELLIPSA_LAW("law", "n") " -> mode(n)", kMode);
   declare(registry, "truncated_entropy", ELLIPSA_LAW("law", "n") " -> entropy()", kEntropy);

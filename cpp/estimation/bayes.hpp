@@ -125,12 +125,6 @@ template <class D>
   const Truth<D> strip = constraint.count <= 1.0;
   if (all(strip)) return cut_with_cube(E, constraint, true, margin);
   Narrowed<D> fused = outer_intersection(E, constraint.H, constraint.allowed, margin);
-  // The fusion gives a wild value the benefit of its own huge rounding. The boxes do not.
-  const Vector<D> gap = abs(constraint.allowed.center - constraint.H * E.center);
-  const Vector<D> size = abs(constraint.H) * extent(E) + row_norms(constraint.allowed.factor);
-  Truth<D> wild = false;
-  for (int i = 0; i < gap.rows(); ++i) wild = wild || gap[i] > 4.0 * size[i];
-  fused = {select(wild, E, fused.ellipsoid), fused.consistent && !wild, fused.kept || wild};
   if (!any(strip)) return fused;
   const Narrowed<D> cut = cut_with_cube(E, constraint, true, margin);
   return {select(strip, cut.ellipsoid, fused.ellipsoid),

@@ -49,7 +49,7 @@ double BallSum::integrate(int lane) {
   return integrals.converged && integrals.of_g > 0 ? crossing_.A0[lane] * integrals.of_g : kNaN;
 }
 
-void BallSum::take_moments(bool second) {
+void BallSum::take_moments() {
   const std::size_t n = v_.size(), count = t_.size();
   offsets_.resize(n * count);
   variances_.resize(n * count);
@@ -65,7 +65,6 @@ void BallSum::take_moments(bool second) {
     shift_[i] = real_product(weights_, {offset, count});
     for (std::size_t k = 0; k < count; ++k) offset[k].re -= shift_[i];
   }
-  if (!second) return;
 
   // Cov u = <diag v + d d'>, with d the offsets.
   cov_.resize(n * n);

@@ -33,8 +33,8 @@ class BallSum final : Sampler {
   /// The mean of exp(-s (1 - |u|^2)) [|u| <= 1] under the tilted Gaussian of one lane, or NaN if
   /// the sum failed. What follows is then about that lane.
   double integrate(int lane);
-  /// Forms `shift` and, if asked, `cov`.
-  void take_moments(bool second);
+  /// Forms `shift` and `cov`.
+  void take_moments();
 
   /// E u_i - m_i.
   double shift(int i) const { return shift_[i]; }
@@ -91,7 +91,7 @@ struct BallMoments {
   Real<D> entropy = 0.0;
 };
 
-enum class Order { kMean, kCov, kEntropy };
+enum class Order { kCov, kEntropy };
 
 /// Everything up to `order`. The rest is zero, as is all in a lane that is not `active`.
 template <class D>
@@ -106,10 +106,10 @@ template <class D>
   sum.lay(at);
   for_each_lane(to_lanes(active && at.converged), [&](int lane) {
     set_lane(share, lane, sum.integrate(lane));
-    sum.take_moments(order != Order::kMean);
+    sum.take_moments();
     for (int i = 0; i < n; ++i) {
       set_lane(shift[i], lane, sum.shift(i));
-      for (int j = 0; j < n && order != Order::kMean; ++j) {
+      for (int j = 0; j < n; ++j) {
         set_lane(result.cov(i, j), lane, sum.cov(i, j));
       }
     }

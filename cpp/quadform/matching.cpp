@@ -71,7 +71,7 @@ class Matcher {
                    rotation * scale_rows(precisions_, back),
                    {rotation * mean_, rotation * scale_rows(inverses(precisions_), back)}};
     if (is_nan(point.cross_entropy)) return point;
-    sum_.take_moments(true);
+    sum_.take_moments();
     auto& [d, G] = point.miss;
     for (int i = 0; i < n_; ++i) {
       point.cross_entropy += 0.5 * (G(i, i) + square(d[i] - at.m[i])) / at.v[i];

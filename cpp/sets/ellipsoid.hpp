@@ -76,7 +76,10 @@ Whitened<D, C> whiten(const Matrix<D>& F, const Matrix<D, C>& B, const Vector<D>
 
 template <class D>
 Whitened<D, One> whiten_point(const Ellipsoid<D>& E, const Vector<D>& point) {
-  return whiten(E.factor, point - E.center, abs(point) + abs(E.center));
+  Vector<D> origin = abs(point) + abs(E.center);
+  // The center of a flat ellipsoid was itself computed, from numbers as large as the ellipsoid.
+  if (any(is_flat(E.factor))) origin = origin + row_norms(E.factor);
+  return whiten(E.factor, point - E.center, origin);
 }
 
 template <class D>

@@ -71,9 +71,11 @@ Narrowed<D> outer_intersection(const Ellipsoid<D>& a, const Matrix<M, D>& H, con
   const Matrix<M> box = whiten(pencil.common, scale_rows(noise, identity(m)), zeros).coordinates;
   const Vector<M> ones(m, {}, 1.0);
   const T doubt = norm(abs(box) * ones);
+  // The sum of the two balanced sets holds the unit ball, so the box adds at most that to its size.
   const Truth<D> consistent =
-      in_range && intersects(Ellipsoid<M>{zeros, triangularize(pencil.A)},
-                             Ellipsoid<M>{max(1.0 - 2.0 * doubt, 0.0) * e, pencil.B}, in_range);
+      in_range &&
+      intersects(Ellipsoid<M>{zeros, triangularize(pencil.A)},
+                 Ellipsoid<M>{(1.0 / mul_add(2.0, doubt, 1.0)) * e, pencil.B}, in_range);
 
   const Truth<D> flat = is_flat(b.factor);
   const T log_ratio = detail::weight_of_fusion(spectrum(pencil, e, flat), rank_of(a.factor));

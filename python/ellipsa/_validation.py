@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import gchi2
-from ._convert import broadcast_batches, expect, own
+from ._convert import as_array, broadcast_batches, expect, own
 from ._ellipsoid import Bounds, check_fit
 from ._kernel import Kernel
 from ._options import options
@@ -98,6 +98,12 @@ def _problem(
         raise ValueError("give cross_cov, if it is known, or max_correlation, but not both")
     if Hx is None and Hy is None and x.dim != y.dim:
         raise ValueError(f"x has dimension {x.dim} and y {y.dim}, so they need Hx or Hy")
+    if cross_cov is not None:
+        shape = as_array(cross_cov, "cross_cov").shape
+        if shape[-2:] != (x.dim, y.dim):
+            raise ValueError(
+                f"cross_cov must have shape (..., {x.dim}, {y.dim}) to match x and y, but has shape {shape}"
+            )
     arguments: list[Any] = []
     for side, H in ((x, Hx), (y, Hy)):
         n = side.dim

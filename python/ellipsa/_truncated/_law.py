@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,8 @@ from .._calculus import outer_sum
 from .._convert import as_shape, broadcast_batches, choice, compact, expect
 from .._ellipsoid import Ellipsoid
 from .._kernel import Kernel
-from .._options import options
+from .._options import options, settings
+from .._random import draw_lazily
 from .._types import Array, Numbers, Seed, Size, Verdicts
 from .._value import Value
 
@@ -24,7 +25,6 @@ _sum = Kernel("truncated_sum")
 _transform = Kernel("truncated_transform")
 _update = Kernel("truncated_update")
 _mass = Kernel("truncated_mass")
-_mean = Kernel("truncated_mean")
 _summary = Kernel("truncated_summary")
 _mode = Kernel("truncated_mode")
 _entropy = Kernel("truncated_entropy")
@@ -185,11 +185,17 @@ class TruncatedGaussian(Value):
         request = False, True, choice(method, "method", _METHODS)
         return _mass(self._a, self._b, options=request)[0][()]
 
+    def _moments(self, method: Method) -> tuple[Array, ...]:
+        """Return the mean and the covariance. One sum gives both, so it is kept for the other."""
+        request = choice(method, "method", _METHODS)
+        key = f"_moments_{request}_{settings.get().keep_going}"
+        if key not in self.__dict__:
+            self.__dict__[key] = _summary(*self._arrays, options=(request, False))
+        return cast(tuple[Array, ...], self.__dict__[key])
+
     def mean(self, *, method: Method = "contour") -> Array:
         """Return the mean, shape (..., n)."""
-        if series := choice(method, "method", _METHODS):
-            return _summary(*self._arrays, options=(series, False))[0]
-        return _mean(*self._arrays)[0]
+        return self._moments(method)[0].copy()
 
     def cov(self, *, method: Method = "contour") -> Array:
         """Return the covariance, shape (..., n, n).
@@ -199,7 +205,7 @@ class TruncatedGaussian(Value):
         >>> print(f"{TruncatedGaussian([0], [[1]], Ellipsoid.ball([1000.5], 0.5)).cov()[0, 0]:.6e}")
         9.999940e-07
         """
-        return _summary(*self._arrays, options=(choice(method, "method", _METHODS), False))[1]
+        return self._moments(method)[1].copy()
 
     def mode(self) -> Array:
         """Return the point of greatest density, shape (..., n), or one of them if it has ties."""
@@ -227,6 +233,8 @@ class TruncatedGaussian(Value):
         The cost stays bounded however small the mass is. `rng` is whatever
         `numpy.random.default_rng` takes.
         """
+        if self._is_lazy():
+            return draw_lazily(TruncatedGaussian.rvs, self, size, rng)
         keys = np.random.default_rng(rng).random((*as_shape(size), *self.batch_shape, 2))
         return _draw(*self._tilted(_DRAWS), keys)[0]
 
@@ -290,7 +298,7 @@ class TruncatedGaussian(Value):
         return Posterior(self._of(_support=support, **_named(law)), consistent[()])
 
     def __repr__(self) -> str:
-        if self.batch_shape or self._parent_mean is not None:
+        if self.batch_shape or self._parent_mean is not None or self._is_lazy():
             return super().__repr__()
         with options(invalid="nan"):
             mean, cov = (

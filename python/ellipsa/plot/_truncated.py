@@ -15,8 +15,6 @@ from .._convert import as_array, expect
 from .._truncated import TruncatedGaussian
 from ._common import current
 
-__all__ = ["bounds", "density"]
-
 _RINGS, _SPOKES = 160, 181
 #: The grid ends where the density has faded, if that is before the boundary.
 _DEVIATIONS = 10

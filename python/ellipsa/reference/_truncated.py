@@ -7,8 +7,6 @@ import numpy as np
 from .._types import Array, Seed
 from ._sets import _apply, outer_sum
 
-__all__ = ["truncated_filter", "truncated_moments", "truncated_rvs"]
-
 # One hyperbola serves every problem, once it is scaled by the width of the saddle.
 _ANGLES = np.pi / 8 - 1j * np.arange(99) / 14
 _PATH = np.sin(np.pi / 8) - np.sin(_ANGLES)
