@@ -16,6 +16,8 @@ objects = {  # sources, the semi-axes of the least ellipse around them, and the 
 }
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 4), sharex=True, sharey=True, layout="constrained")
+plt.setp(panels, xlabel="x")
+panels[0].set_ylabel("y")
 for ax, (name, (sources, semi_axes, variance)) in zip(panels, objects.items(), strict=True):
     points = center + sources[:300] @ rotation.T + rng.normal(0, variance**0.5, (300, 2))
     truth = Ellipsoid.from_axes(center, semi_axes, rotation)

@@ -10,6 +10,8 @@ threshold = el.Ellipsoid.ball([0, 0], 1)
 cases = {"A second point of contact": np.array([0.6, 0.8]), "Equal curvature": np.array([1.0, 0.0])}
 
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.7), sharex=True, sharey=True, layout="constrained")
+plt.setp(axes, xlabel="$z_1$")
+axes[0].set_ylabel("$z_2$")
 for ax, (title, contact) in zip(axes, cases.items(), strict=True):
     least = el.integrity.tangent_ellipsoid(contact, cov)
     smaller = el.Ellipsoid(contact + 0.7 * (least.center - contact), 0.7**2 * least.shape_matrix)

@@ -9,6 +9,8 @@ ellipse = el.Ellipsoid([0, 0], np.diag([1, 2]))
 start = el.ThickEllipsoid.from_ellipsoid(ellipse)
 
 figure, axes = plt.subplots(1, 3, figsize=(9, 3.5), layout="constrained")
+plt.setp(axes, xlabel="$x_1$")
+axes[0].set_ylabel("$x_2$")
 for ax, (low, high) in zip(axes, [(-1, 2), (-0.25, 0.5), (-0.1, 0.2)], strict=True):
     matrix = el.Interval([[0.5, low], [low, 0.6]], [[0.5, high], [high, 0.6]])
     title = f"$p_1, p_2$ in [{low}, {high}]"

@@ -323,3 +323,8 @@ def test_the_plot_draws_what_the_functions_return(ax):
     for change in {"curves": ["exact"]}, {"threshold": b}, {"eigenvalues": np.eye(2)}:
         with pytest.raises(ValueError, match=next(iter(change))):
             el.plot.missed_detection(b, **{"eigenvalues": [1, 2], "threshold": 25, **change})
+
+
+def test_eigenvalues_may_be_negative_by_rounding():
+    expected = worst_missed_detection(3, [0, 0, 3], 4)
+    assert worst_missed_detection(3, [-6e-16, 0, 3], 4) == expected

@@ -118,8 +118,13 @@ void worst_direction(Items<Lanes>& items) {
     for (int i = 0; Lanes& value : eigenvalues) {
       value = items.entry(1, i++);
       items.fail(!is_finite(value), cause::kNotFinite, 1);
-      items.fail(value < 0.0, cause::kNegative, 1);
-      value = abs(value);
+    }
+    // An eigenvalue solver leaves this much of a zero.
+    const Lanes noise = semidefinite_tolerance(items.extent(0), items.epsilon(1)) *
+                        max_abs(eigenvalues.data(), items.extent(0));
+    for (Lanes& value : eigenvalues) {
+      items.fail(value < -noise, cause::kNegative, 1);
+      value = max(value, 0.0);
     }
     const Lanes T = read_positive(items, 2);
     put_miss(items, miss.worst_direction(b, eigenvalues, T, items.live()));

@@ -102,7 +102,8 @@ def _problem(
         shape = as_array(cross_cov, "cross_cov").shape
         if shape[-2:] != (x.dim, y.dim):
             raise ValueError(
-                f"cross_cov must have shape (..., {x.dim}, {y.dim}) to match x and y, but has shape {shape}"
+                f"cross_cov must have shape (..., {x.dim}, {y.dim}) to match x and y, "
+                f"but has shape {shape}"
             )
     arguments: list[Any] = []
     for side, H in ((x, Hx), (y, Hy)):
