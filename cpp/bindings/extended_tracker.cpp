@@ -57,7 +57,7 @@ class Tracker {
   }
 
  private:
-  /// The noises are those of one period, and grow in proportion to the length of the step.
+  /// The noises are those of one period. A step of k periods equals k steps of one.
   void predict(int t) {
     const T dt = items_.scalar({in::kStep, t}), periods = dt / period_;
     items_.fail(dt < 0.0, cause::kNegative, in::kStep);
@@ -65,6 +65,7 @@ class Tracker {
       if (items_.flag(option::kMoves)) {
         coast(state_, dt);
         add_block(kVelocityX, 2, periods, in::kVelocity);
+        if (any(dt > period_)) add_drift(dt, periods);
       }
     }
     if (items_.flag(option::kHasInput)) {
@@ -72,6 +73,22 @@ class Tracker {
     }
     add_shape_noise(state_, periods * size_noise_, periods * turn_noise_);
     add_block(kA, 3, periods, in::kShape);
+  }
+
+  /// The velocity gains its noise Q at the end of each period, and that moves the center for the
+  /// rest of the step. The sums over k periods of length p are Q p k(k - 1)/2 between center and
+  /// velocity, and Q p^2 (k - 1)k(2k - 1)/6 for the center. With kQ for the velocity, their
+  /// determinant is a multiple of k^2 - 1, so they are semidefinite for every real k >= 1.
+  void add_drift(T dt, T periods) {
+    const T rest = select(dt > period_, dt - period_, 0.0);
+    for (int i = 0; i < 2; ++i) {
+      for (int j = 0; j < 2; ++j) {
+        const T cross = 0.5 * rest * (periods * items_.entry(in::kVelocity, i, j));
+        state_.cov(kX + i, kX + j) += cross * ((dt + rest) / 3.0);
+        state_.cov(kX + i, kVelocityX + j) += cross;
+        state_.cov(kVelocityX + j, kX + i) = state_.cov(kX + i, kVelocityX + j);
+      }
+    }
   }
 
   void add_block(int first, int size, T factor, int input) {
