@@ -54,25 +54,51 @@ def test_a_run_equals_its_steps_and_its_points(rng, n, method):
     assert not track.consistent[4]
 
 
-def test_a_run_goes_on_from_its_final_state(rng):
-    prior, scans = prior_of(rng, 7), rng.normal(size=(5, 70, 4, 2))
-    first = MOVING.run(prior, scans[:, :33], progress=True)
-    assert_same(MOVING.run(first.final, scans[:, 33:]).final, MOVING.run(prior, scans).final)
-
-
 @pytest.mark.parametrize("n", [7, 8, 13])
-def test_the_prediction_is_linear_with_noise_in_proportion_to_the_step(rng, n):
+def test_the_prediction_is_linear_with_noise_in_proportion_to_a_short_step(rng, n):
     prior, (V,), (S,) = prior_of(rng, n), covariances(rng, 1, 2), covariances(rng, 1, 3)
     tracker = ExtendedObjectTracker(
         I2, velocity_noise=V, dt=0.5, size_noise=0, turn_noise=0, shape_noise=S
     )
     F, Q, u = np.eye(n), np.zeros((n, n)), rng.normal(size=n)
     Q[2:5, 2:5], Q[5:7, 5:7] = S, V
-    for dt, step in [(None, 0.5), (1.5, 1.5), (0, 0)]:
+    for dt, step in [(None, 0.5), (0.2, 0.2), (0, 0)]:
         F[0, 5] = F[1, 6] = step
         found = tracker.predict(prior, u, dt=dt, process_noise=np.eye(n))
         assert_allclose(found.mean, F @ prior.mean + u, atol=1e-15)
         assert_allclose(found.cov, F @ prior.cov @ F.T + 2 * step * Q + np.eye(n), atol=1e-14)
+
+
+@pytest.mark.parametrize("n", [7, 8, 13])
+@pytest.mark.parametrize("k", [2, 3, 10, 100])
+def test_a_step_of_k_periods_equals_k_steps(rng, n, k):
+    prior, (V,), (S,) = prior_of(rng, n), covariances(rng, 1, 2), covariances(rng, 1, 3)
+    tracker = ExtendedObjectTracker(I2, velocity_noise=V, dt=0.3, shape_noise=S)
+    found, expected = tracker.predict(prior, dt=0.3 * k), tracker.run(prior, [[]] * k).final
+    assert_allclose(found.mean, expected.mean, rtol=1e-13)
+    assert_allclose(found.cov, expected.cov, rtol=1e-12)
+    assert_array_equal(found.cov, found.cov.T)
+
+
+def test_the_noise_of_any_step_is_semidefinite_and_has_no_jump(rng):
+    known = ExtendedObject([0, 0, 1, 1, 0, 0, 0], np.zeros((7, 7)))
+    tracker = ExtendedObjectTracker(I2, velocity_noise=covariances(rng, 1, 2)[0])
+    cov = tracker.predict(known, dt=1 + np.geomspace(1e-12, 1e6, 200)).cov
+    motion = cov[:, [0, 1, 5, 6]][..., [0, 1, 5, 6]]
+    sd = np.sqrt(np.diagonal(motion, axis1=1, axis2=2))
+    assert np.linalg.eigvalsh(motion / sd[:, None] / sd[..., None]).min() > 0
+    assert_allclose(cov[0], tracker.predict(known).cov, atol=1e-10)
+
+
+def test_the_gate_finds_a_target_again_after_a_gap(rng):
+    tracker = ExtendedObjectTracker(0.01 * I2, velocity_noise=0.1 * I2, gate=1e-3)
+    state = ExtendedObject.from_ellipsoid(
+        Ellipsoid.ball([0, 0], 1), center_cov=0.01 * I2, velocity_cov=0.01 * I2
+    )
+    center, velocity = rng.normal(0, 0.1, (2, 4000, 1, 2))
+    for _ in range(10):
+        center, velocity = center + velocity, velocity + rng.normal(0, 0.1**0.5, velocity.shape)
+    assert tracker.update(tracker.predict(state, dt=10), center).consistent.mean() > 0.995
 
 
 def test_a_model_of_ones_own_replaces_the_motion_but_not_the_shape_noise(rng):
@@ -110,6 +136,16 @@ def test_ragged_scans_equal_padded_ones(rng):
     lists, frames = [scan.tolist() for scan in ragged], [pd.DataFrame(scan) for scan in ragged]
     for form in (ragged, tuple(ragged), lists, frames, pd.Series(ragged)):
         assert_same(STILL.run(PRIOR, form, noise_cov=noises), expected)
+
+
+def test_ragged_noises_are_judged_by_their_own_rounding(rng):
+    scans, roots = rng.normal(size=(3, 9, 2)), rng.normal(size=(3, 9, 2, 1))
+    singular = (roots * roots.swapaxes(2, 3)).astype(np.float32)
+    scans[1], scans[2, 4:] = np.nan, np.nan
+    found = STILL.run(PRIOR, scans, noise_cov=[singular[0], [], singular[2, :4]])
+    assert_same(found, STILL.run(PRIOR, scans, noise_cov=singular))
+    with pytest.raises(ValueError, match="not positive semidefinite"):
+        STILL.run(PRIOR, scans, noise_cov=singular.astype(float))
 
 
 @pytest.mark.parametrize("scans", [[], [[], []], np.empty((0, 3, 2)), np.empty((4, 0, 2))])
@@ -171,6 +207,8 @@ def test_a_bad_track_spoils_no_other(rng):
         (lambda: STILL.run(PRIOR, [[], [[0, np.inf]]]), r"scans\[1, 0, 1\] is inf"),
         (lambda: STILL.run(PRIOR, [[], []], dt=[1, -1]), r"dt\[1\] is -1"),
         (lambda: STILL.run(PRIOR, [[], []], dt=[1, 1, 1]), "dt must have shape"),
+        (lambda: STILL.predict(PRIOR, dt=-1), "dt is negative: it is -1"),
+        (lambda: STILL.predict(PRIOR, dt=[1, -1]), r"dt\[1\] is negative: it is -1"),
         (lambda: STILL.update(PRIOR, I2, noise_cov=[I2, -I2]), r"noise_cov\[1\] is not positive"),
         (lambda: STILL.update(PRIOR, I2, noise_cov=[I2] * 3), "do not broadcast"),
         (lambda: STILL.predict(PRIOR, transition=np.zeros((5, 5))), "transition makes the ellipse"),
@@ -189,6 +227,14 @@ def test_plot_draws_each_path_and_its_last_outline(rng, ax):
     assert outlines[-1].width == pytest.approx(2 * track.final[1].ellipsoid.axes().semi_axes[0])
     assert outlines[0].get_edgecolor() == (1, 0, 0, 1)
     assert ax.get_legend_handles_labels()[1] == ["cars"]
+
+
+def test_plot_draws_the_reach_of_the_outline_over_time(rng, ax):
+    track = MOVING.run(prior_of(rng, 7), rng.normal(size=(8, 3, 2)))
+    band, line = plot.bounds(track, ax=ax, dims=-1, relative_to=[0, 5])
+    lower, upper = track.ellipsoid.bounds()
+    assert_array_equal(line.get_ydata(), track.mean[:, 1] - 5)
+    assert set(band.get_paths()[0].vertices[:, 1]) == {*lower[:, 1] - 5, *upper[:, 1] - 5}
 
 
 def test_plot_takes_any_track_of_ellipsoids(rng, ax):

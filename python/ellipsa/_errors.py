@@ -32,6 +32,11 @@ _WHOLE_ITEM = {
 _ENTRIES: dict[str, tuple[str, str, Callable[[Array], Any]]] = {
     "not_finite": ("is not finite", "is not finite", lambda x: ~np.isfinite(x)),
     "infinite": ("is not finite", "is not finite", np.isinf),
+    "has an infinite entry: a missing measurement is NaN": (
+        "is infinite",
+        "has an infinite entry, where a missing measurement is NaN",
+        np.isinf,
+    ),
     "negative": ("is negative", "has a negative entry", lambda x: x < 0),
     "not_positive": ("is not positive", "has an entry that is not positive", lambda x: x <= 0),
     "not_probability": ("is not a probability in [0, 1]", "", lambda x: (x < 0) | (x > 1)),

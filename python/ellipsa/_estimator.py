@@ -1,13 +1,13 @@
 """What the recursive estimators share. Their loop over time is in cpp/estimation/loop.hpp."""
 
 import math
+from functools import cache
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._convert import as_array, is_lazy
-from ._kernel import Kernel
+from ._kernel import Kernel, StepKernel
 from ._types import Array
 
 #: The first two options of an estimator's kernel.
@@ -18,14 +18,32 @@ def as_step(value: ArrayLike, name: str, core: int = 1) -> Array:
     """Return the data of one step, which has `core` axes, as a series of length one."""
     array = as_array(value, name)
     if array.ndim < core:
-        raise ValueError(f"{name} must have at least {core} axes, but has shape {array.shape}")
-    return np.expand_dims(array, -1 - core)
+        axes = "one axis" if core == 1 else f"{core} axes"
+        raise ValueError(f"{name} must have at least {axes}, but has shape {array.shape}")
+    return array[(..., None, *[slice(None)] * core)]
+
+
+@cache
+def _for_one_step(kernel: Kernel) -> StepKernel:
+    """Return the kernel in the words of `predict` and `update`, whose measurement is always z."""
+    name, names = kernel._recipe
+    return StepKernel(name, {"y": "z", "scans": "z", **names})
 
 
 def run_kernel(
     kernel: Kernel, *arguments: Any, options: tuple[float, ...], progress: bool
 ) -> tuple[NDArray[Any], ...]:
-    """Call an estimator's kernel, whose steps lie along the axis T, behind an optional bar."""
+    """Call an estimator's kernel, whose steps lie along the axis T, behind an optional bar.
+
+    With one stage switched off this is a single step, whose data have been through `as_step`.
+    """
+    if options[:2] != BOTH:
+        step = _for_one_step(kernel)
+        try:
+            return step(*arguments, options=options)
+        except ValueError:
+            step.check_steps(arguments)
+            raise
     if not progress or any(map(is_lazy, arguments)):  # Dask has bars of its own
         return kernel(*arguments, options=options)
     try:

@@ -52,7 +52,7 @@ class Kernel:
         self._signature = compiled.signature
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Kernel, self._recipe
+        return type(self), self._recipe
 
     def __call__(
         self,
@@ -133,6 +133,33 @@ class Kernel:
             )
 
         whole = array.shape if wholes is None else wholes[position]
-        return argument_error(
-            cause, name, own(index, whole), np.asarray(array[own(local, array.shape)])
-        )
+        shown = self._as_given(np.asarray(array[own(local, array.shape)]), axes)
+        return argument_error(cause, name, own(index, whole), shown)
+
+    def _as_given(self, item: Array, axes: str) -> Array:
+        """Return an item of an argument, which has the core `axes`, as the user passed it."""
+        return item
+
+
+class StepKernel(Kernel):
+    """A kernel over time, for calls of one step. Its errors leave out the axis T, of length one."""
+
+    def _as_given(self, item: Array, axes: str) -> Array:
+        return item[0, ...] if axes.startswith("T") else item
+
+    def check_steps(self, arguments: tuple[Any, ...]) -> None:
+        """Refuse the first step whose shape does not suit the arguments before it."""
+        known: dict[str, tuple[int, str]] = {}
+        for value, (name, axes, _) in zip(arguments, _parse(self._signature), strict=False):
+            shape = np.shape(value)
+            lengths = dict(zip(reversed(axes), reversed(shape), strict=False))
+            is_step = lengths.pop("T", None) is not None
+            for axis, length in lengths.items():
+                wanted, source = known.setdefault(axis, (length, name.partition(".")[0]))
+                if is_step and length != wanted:
+                    listed = ", ".join(str(known[a][0]) if a in known else a for a in axes[1:])
+                    given = shape[: -len(axes)] + shape[1 - len(axes) :]
+                    raise ValueError(
+                        f"{name} must have shape (..., {listed}) to match {source}, "
+                        f"but has shape {given}"
+                    ) from None

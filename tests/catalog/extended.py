@@ -10,13 +10,12 @@ def itself(result):
 
 
 def parts(value):
-    return value.mean, value.cov
+    return value.mean, value.cov, value.consistent
 
 
 def track_parts(track):
     outline = track.ellipsoid.center, track.ellipsoid.shape_matrix
-    flags = track.accepted, track.consistent
-    return *parts(track), *parts(track.final), *outline, track.log_likelihood, *flags
+    return *parts(track), *parts(track.final), *outline, track.log_likelihood, track.accepted
 
 
 def state(n):
@@ -124,4 +123,5 @@ VALUES = [
     ExtendedObject(**state(7)),
     ExtendedObjectTracker(**SETTINGS),
     ExtendedObjectTracker(np.eye(2)).run(ExtendedObject(**state(5)), scans(3, 2)),
+    ExtendedObjectTracker(np.eye(2), gate=0.5).update(ExtendedObject(**state(5)), scans(1)),
 ]

@@ -60,9 +60,9 @@ def observer(kind, n, **settings):
     def run(y, u, **system):
         return results(build(**system).run(prior, y, u))
 
-    def step(y, u, **system):
+    def step(z, u, **system):
         made = build(**system)
-        return results(made.update(made.predict(made.start(prior), u), y))
+        return results(made.update(made.predict(made.start(prior), u), z))
 
     prior = el.Ellipsoid.ball(np.zeros(n), 1)
     observation = vectors(2, n)
@@ -86,8 +86,8 @@ def observer(kind, n, **settings):
         Call(
             f"{name}.start {name}.predict {name}.update n={n}",
             step,
-            {**system, "y": vectors(2), "u": vectors(2)},
-            takes_nan=("y",),
+            {**system, "z": vectors(2), "u": vectors(2)},
+            takes_nan=("z",),
         ),
     )
 

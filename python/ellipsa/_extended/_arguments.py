@@ -85,11 +85,14 @@ def padded(series: Any, name: str, *core: int) -> Any:
         series = list(series)
     if not isinstance(series, list | tuple):
         return series
-    parts = [as_array(part, name) for part in series]
+    parts = [as_array(part, name, keep_precision=True) for part in series]
     is_empty = [part.shape == (0,) for part in parts]
     if not any(is_empty) and len({part.shape for part in parts}) == 1:
         return series
-    result = np.full((len(parts), max((len(p) for p in parts if p.ndim), default=0), *core), np.nan)
+    longest = max((len(part) for part in parts if part.ndim), default=0)
+    # The type that one array of them would have: a kernel judges a matrix by its rounding.
+    dtype = np.result_type(np.float16, *{part.dtype for part in parts if part.size})
+    result = np.full((len(parts), longest, *core), np.nan, dtype)
     for t, part in enumerate(parts):
         if is_empty[t]:
             continue

@@ -74,10 +74,11 @@ class ExtendedObject(Value):
     array([2.65799957, 1.66010252])
     """
 
-    _fields: ClassVar = {"_mean": 1, "_cov": 2}
+    _fields: ClassVar = {"_mean": 1, "_cov": 2, "_consistent": 0}
     _shown = ("mean", "cov")
     _mean: Array
     _cov: Array
+    _consistent: Verdicts | None  # None unless a tracker made this state
 
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
         mean = as_array(mean, "mean")
@@ -188,6 +189,12 @@ class ExtendedObject(Value):
     def ellipsoid(self) -> Ellipsoid:
         """The outline at the mean."""
         return outline(self._mean)
+
+    @property
+    def consistent(self) -> Verdicts:
+        """False if a tracker's gate refused every point of the scan that gave this state."""
+        found = ~np.isnan(self._mean[..., 0]) if self._consistent is None else self._consistent
+        return found[()]
 
     def update(
         self,

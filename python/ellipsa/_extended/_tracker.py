@@ -26,7 +26,7 @@ from ._object import MOVING, ExtendedObject
 from ._track import ExtendedObjectTrack
 
 _run = Kernel("extended_track")
-_step = Kernel("extended_track", {"prior": "state", "scans": "z"})
+_step = Kernel("extended_track", {"prior": "state"})
 _transform = Kernel("extended_transform")
 _own_period = Kernel("extended_period")
 _point_noise = Kernel("extended_point_noise")
@@ -49,7 +49,7 @@ class ExtendedObjectTracker(Value):
         has a constant velocity. Without it the object stands still.
     dt : array_like, shape (...)
         The period: the usual time between scans. For uneven steps pass `dt` to `run` or `predict`
-        instead; the noises of the motion then grow in proportion to the step.
+        instead. A step of k periods equals k steps of one.
     size_noise, turn_noise : array_like, shape (...), optional
         What one period adds to the relative variance of each semi-axis, and to the variance of
         the angle in radians. The defaults are 0.003 and 0.01 if the object moves, and else zero.
@@ -193,7 +193,7 @@ class ExtendedObjectTracker(Value):
         no_scan = np.empty((1, 0, 2))
         step = None if dt is None else as_step(dt, "dt", 0)
         change = None if u is None else as_step(shaped(u, "u", n), "u")
-        state = _final(self._call(_step, PREDICT, state, no_scan, None, step, change, moves))
+        state = _final(state, self._call(_step, PREDICT, state, no_scan, None, step, change, moves))
         if transition is None and process_noise is not None:
             state = _transformed(state, np.eye(n), process_noise)
         return state
@@ -207,7 +207,8 @@ class ExtendedObjectTracker(Value):
         ----------
         state : ExtendedObject
         z : array_like, shape (..., k, 2)
-            A point with a NaN is missing, and k may be zero. Shape (2,) is a single point.
+            A point with a NaN is missing, and k may be zero. Shape (2,) is a single point. If the
+            gate refuses every point, the result is `state` with `consistent` False.
         noise_cov : array_like, shape (..., k, 2, 2), optional
             A covariance for each point, in place of the tracker's.
         """
@@ -216,7 +217,7 @@ class ExtendedObjectTracker(Value):
         z = shaped(z.reshape(-1, 2) if z.shape in ((0,), (2,)) else z, "z", "k", 2)
         noise = None if noise_cov is None else as_step(_factors(z, "z", noise_cov), "noise_cov", 3)
         return _final(
-            self._call(_step, UPDATE, state, as_step(z, "z", 2), noise, None, None, False)
+            state, self._call(_step, UPDATE, state, as_step(z, "z", 2), noise, None, None, False)
         )
 
     def run(
@@ -263,7 +264,7 @@ class ExtendedObjectTracker(Value):
         return ExtendedObjectTrack._of(
             _mean=mean,
             _cov=cov,
-            _final=_final(results),
+            _final=_final(prior, results),
             _log_likelihood=log_likelihood,
             _accepted=accepted,
             _consistent=consistent,
@@ -292,7 +293,8 @@ class ExtendedObjectTracker(Value):
     ) -> tuple[NDArray[Any], ...]:
         steps, points = scans.shape[-3:-1]
         if noise is None:
-            broadcast_batches(tracker=self.batch_shape, scans=scans.shape[:-3])
+            name = "scans" if stages == BOTH else "z"
+            broadcast_batches(tracker=self.batch_shape, **{name: scans.shape[:-3]})
             shape = (*self.batch_shape, steps, points, 2, 2)
             noise = np.broadcast_to(self._noise_factor[..., None, None, :, :], shape)
         return run_kernel(
@@ -316,8 +318,11 @@ class ExtendedObjectTracker(Value):
         )
 
 
-def _final(results: tuple[NDArray[Any], ...]) -> ExtendedObject:
-    return ExtendedObject._of(_mean=results[2], _cov=results[3])
+def _final(before: ExtendedObject, results: tuple[NDArray[Any], ...]) -> ExtendedObject:
+    """Return the state after the kernel's last step, if it took any."""
+    _, _, mean, cov, _, _, consistent = results
+    last = consistent[..., -1].copy() if consistent.shape[-1] else before._consistent
+    return ExtendedObject._of(_mean=mean, _cov=cov, _consistent=last)
 
 
 def _factors(points: Array, name: str, noise_cov: ArrayLike) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +13,7 @@ from .._ellipsoid import Ellipsoid
 from .._estimator import BOTH, PREDICT, UPDATE, as_step, run_kernel
 from .._kernel import Kernel
 from .._types import Array, Verdicts
-from .._value import Value
+from .._value import Value, frozen
 from ._interval import Interval, split, zeros
 from ._model import QuasiLinearModel, batch_of
 from ._thick_ellipsoid import ThickEllipsoid
@@ -161,12 +161,12 @@ class Observer(Generic[S, R], Value):
         return self._noise_bound.view()
 
     def start(self, prior: Prior | S) -> S:
-        """Return the state before the first step.
+        """Return the state before the first step, for each observer of a batch.
 
         Parameters
         ----------
         prior : Ellipsoid, ThickEllipsoid, or Interval of shape (..., n)
-            A set that holds the true state. It may be flat. A state is returned as it is.
+            A set that holds the true state. It may be flat. A state is taken as it is.
         """
         expect(prior, "prior", Ellipsoid, ThickEllipsoid, Interval, self._state_type)
         if isinstance(prior, Interval):
@@ -176,8 +176,9 @@ class Observer(Generic[S, R], Value):
                 f"prior must have dimension {self.dim} to match model, not {prior.dim}"
             )
         if isinstance(prior, Ellipsoid | ThickEllipsoid | Interval):
-            return self._first_state(prior)
-        return prior
+            prior = self._first_state(prior)
+        batch = broadcast_batches(observer=self.batch_shape, prior=prior.batch_shape)
+        return cast(S, frozen(prior, batch))
 
     def predict(
         self, state: S, u: ArrayLike | None = None, A: ArrayLike | Interval | None = None
@@ -199,15 +200,13 @@ class Observer(Generic[S, R], Value):
         missing = zeros(1, self._noise_bound.shape[-1])
         return self._steps(state, missing, inputs, PREDICT, A=A)[..., 0]
 
-    def update(self, state: S, y: ArrayLike) -> S:
-        """Return the state given the measurements `y`, shape (..., m), in which NaN is missing.
+    def update(self, state: S, z: ArrayLike) -> S:
+        """Return the state given the measurements `z`, shape (..., m), in which NaN is missing.
 
         Where they contradict the model, the result is `state` with `consistent` False.
         """
         expect(state, "state", self._state_type)
-        return self._steps(state, as_step(y, "y"), zeros(1, self._model._B.shape[-1]), UPDATE)[
-            ..., 0
-        ]
+        return self._steps(state, as_step(z, "z"), self._inputs(None, 1), UPDATE)[..., 0]
 
     def run(
         self, prior: Prior | S, y: ArrayLike, u: ArrayLike | None = None, *, progress: bool = False

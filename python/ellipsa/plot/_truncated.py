@@ -100,6 +100,7 @@ def bounds(
     track
         One track of any estimator: it has `lower` and `upper` of shape (T, n), or T ellipsoids as
         its `support` or `ellipsoid`. If it has a `mean`, that is drawn as a line in each band.
+        For an extended object n is 2, and the bands are the reach of its outline.
     time : array_like, shape (T,), optional
         The default counts the steps from zero.
     relative_to : array_like, shape (T, n) or (n,), optional
@@ -130,5 +131,6 @@ def bounds(
         style.pop("label", None)
         if hasattr(track, "mean"):
             colors = np.concatenate([np.reshape(band.get_facecolor(), (-1, 4)), [[0, 0, 0, 1]]])
-            artists += ax.plot(when, (track.mean - origin)[:, i], color=colors[0, :3], linewidth=1)
+            line = (track.mean[:, :dim] - origin)[:, i]
+            artists += ax.plot(when, line, color=colors[0, :3], linewidth=1)
     return artists
