@@ -147,6 +147,8 @@ def test_the_ends_of_the_line():
     assert_array_equal(gchi2.isf([0, 1, np.nan], [1, -2]), [np.inf, -np.inf, np.nan])
     assert_array_equal(gchi2.ppf([1e-99, 1 - 1e-15], [1e307, -1e307]), [-np.inf, np.inf])
     assert gchi2.logcdf(-1e300, [1, -1e-300]) == -np.inf
+    assert gchi2.logsf(1e70, [-1e120], normal_sd=1e-140) == -np.inf
+    assert_allclose(gchi2.logsf(1e116, [1e-135, -1e116]), -5e250, rtol=1e-14)
 
 
 @pytest.mark.parametrize("family", ["ordinary", "wide", "shifts", "few"])

@@ -2,6 +2,8 @@
 
 #include <tuple>
 
+#include "simd/checkpoint.hpp"
+
 namespace ellipsa {
 namespace {
 
@@ -13,6 +15,7 @@ bool is_centred(const Integrand::Factor& factor, Point s) {
 }  // namespace
 
 Integrand::Expansion Integrand::expand() {
+  checkpoint(static_cast<int>(factors.size()));
   Expansion at{};
   at.unit = 1 / sd;
   for (Factor& factor : factors) {

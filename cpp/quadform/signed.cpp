@@ -79,7 +79,9 @@ double SignedForm::place_outward(double x, double x_error) {
 // to the first branch point to full precision.
 bool SignedForm::find_saddle(double start) {
   const double branch = 0.5 / extent_.W;
-  const double unit = extent_.W > 0 ? sqrt(start) * sqrt(branch) : 1;  // keeps u in range
+  // This unit lies midway between the least and the greatest unknown that can be expected.
+  const double stretch = sqrt(max(integrand_.x / extent_.W, 1.0));
+  const double unit = extent_.W > 0 ? sqrt(min(start, branch)) * sqrt(branch) * stretch : 1;
   double low = 1e-305, high = 1e305, u = clamp(start / unit, low, high);
   for (int step = 0; step < kMostSaddleSteps; ++step) {
     const double v = 1 / (1 + u * (unit / branch)), c = unit * (u * v);
@@ -102,11 +104,21 @@ bool SignedForm::find_saddle(double start) {
   return false;
 }
 
+// Laurent and Massart's bound for the positive terms and the normal one, which Q cannot exceed.
+bool SignedForm::is_out_of_reach() const {
+  double gap = integrand_.x, sd = integrand_.sd;
+  for (const Integrand::Factor& factor : integrand_.factors) {
+    if (factor.p < 0) continue;
+    gap -= factor.mean;
+    sd += sqrt(factor.m + 2 * factor.half_nc) / factor.p;
+  }
+  if (sd == 0) return gap >= 0;
+  return gap > 0 && min(0.125 * (gap / sd) * (gap / sd), 0.125 * gap / extent_.W) == kInf;
+}
+
 std::optional<double> SignedForm::invert(bool tail) {
-  const double gap = integrand_.expand().delta, z = gap / extent_.sd;
-  if (extent_.W == 0 && sd_ == 0 && integrand_.x >= 0) return -kInf;
-  // Even Laurent and Massart's bound on the logarithm is out of range.
-  if (z > 0 && min(0.125 * z * z, 0.125 * gap / extent_.W) == kInf) return -kInf;
+  const double z = integrand_.expand().delta / extent_.sd;
+  if (is_out_of_reach()) return -kInf;
   if (tail) integrand_.factors.push_back({0, 1, 0, 0, 0, 0});
   // Start from the saddle of the Gaussian with the same mean and variance.
   const double root = 0.5 * (abs(z) + std::hypot(z, 2));

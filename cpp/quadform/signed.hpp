@@ -35,6 +35,8 @@ class SignedForm {
   double place_outward(double x, double x_error);
   /// The logarithm of the upper tail, or of the density, of what was placed.
   std::optional<double> invert(bool tail);
+  /// Whether that is zero, or so small that its logarithm overflows.
+  bool is_out_of_reach() const;
   bool find_saddle(double start);
 
   std::vector<Part> parts_;

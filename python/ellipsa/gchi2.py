@@ -33,9 +33,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._convert import as_array, as_shape, choice
+from ._convert import as_array, as_shape, choice, is_lazy
 from ._kernel import Kernel
-from ._types import Array, Numbers, Seed, Size
+from ._random import draw_chunks
+from ._types import Array, Numbers, Seed, Shape, Size
 
 __all__ = [
     "cdf",
@@ -292,32 +293,38 @@ def rvs(
     >>> gchi2.rvs([[1, 2], [3, 4]], size=(1000, 2), rng=0).shape
     (1000, 2)
     """
-    failed = np.isnan(_moments(weights, df, nc, normal_sd, offset)[0])
+    given = {"weights": weights, "df": df, "nc": nc, "normal_sd": normal_sd, "offset": offset}
+    arrays = [as_array(value, name) for name, value in given.items()]
+    failed = np.isnan(_moments(*arrays)[0])
     shape = failed.shape if size is None else as_shape(size)
     try:
-        failed = np.broadcast_to(failed, shape)
+        np.broadcast_to(np.broadcast_to(False, failed.shape), shape)
     except ValueError:
         raise ValueError(
             f"the batch shape {failed.shape} does not broadcast to size {shape}"
         ) from None
-    given = {"weights": weights, "df": df, "nc": nc}
-    terms = np.broadcast_arrays(*(np.atleast_1d(as_array(v, name)) for name, v in given.items()))
-    generator = np.random.default_rng(rng)
+    if is_lazy(failed):
+        cores = [0, *(min(part.ndim, 1) for part in arrays[:3]), 0, 0]
+        return draw_chunks(_draw, list(zip([failed, *arrays], cores, strict=True)), shape, (), rng)
+    return _draw(shape, np.random.default_rng(rng), failed, *arrays)[()]
+
+
+def _draw(shape: Shape, generator: np.random.Generator, failed: Array, *parameters: Array) -> Array:
+    *terms, normal_sd, offset = parameters
+    terms = list(np.broadcast_arrays(*np.atleast_1d(*terms)))
+    failed = np.broadcast_to(failed, shape)
     total = np.where(failed, np.nan, 0.0)
     step = max(1, _DRAWS_AT_ONCE // max(1, math.prod(shape)))
-    for first in range(0, terms[0].shape[-1], step):
-        block = [part[..., first : first + step] for part in terms]
-        if failed.any():
-            block = [np.where(failed[..., None], 1.0, part) for part in block]
-        draws = generator.noncentral_chisquare(
-            block[1], block[2], size=(*shape, block[0].shape[-1])
-        )
-        with np.errstate(over="ignore"):
-            total += np.sum(block[0] * draws, axis=-1)
-    spread = np.where(failed, 0.0, as_array(normal_sd, "normal_sd"))
-    with np.errstate(over="ignore"):
-        total += as_array(offset, "offset") + spread * generator.standard_normal(shape)
-    return total[()]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, terms[0].shape[-1], step):
+            block = [part[..., first : first + step] for part in terms]
+            if failed.any():
+                block = [np.where(failed[..., None], 1.0, part) for part in block]
+            weights, df, nc = block
+            draws = generator.noncentral_chisquare(df, nc, size=(*shape, df.shape[-1]))
+            total += np.sum(weights * draws, axis=-1)
+        total += offset + normal_sd * generator.standard_normal(shape)
+    return total
 
 
 def from_quadratic_form(
