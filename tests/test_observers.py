@@ -300,7 +300,7 @@ def test_no_input_is_an_input_of_zero(kind):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"y": [[np.inf]]}, "y has an infinite entry"),
+        ({"y": [[0], [np.nan], [np.inf]]}, r"y\[2, 0\] is inf"),
         ({"y": [0, 0]}, r"y must have shape \(..., T, 1\)"),
         ({"u": [[0]]}, "u is given, but the model has no B"),
         ({"prior": Ellipsoid.ball([0], 1)}, "prior must have dimension 2"),

@@ -279,6 +279,8 @@ def test_no_steps_and_a_progress_bar(capsys):
     empty = vehicle(0.1).run(PRIOR, np.empty((3, 0, 2)))
     assert (empty.mean.shape, empty.final.batch_shape) == ((3, 0, 4), (3,))
     assert_allclose(empty.final.cov[0], PRIOR.cov())
+    assert empty.ellipsoid is empty.support
+    assert empty.final.ellipsoid is empty.final.support
     vehicle(0.1).run(PRIOR, drive(0.1, 2, 50)[1], progress=True)
     assert "100/100" in capsys.readouterr().err
 
@@ -301,7 +303,7 @@ def test_a_batch_of_filters_is_a_value():
         (lambda: TruncatedGaussianFilter(A, H, NOISE, process_noise=NOISE), "needs a noise_gain"),
         (lambda: TruncatedGaussianFilter(A, H, NOISE, noise_gain=H.T), "needs a process_noise"),
         (lambda: vehicle(1).run(PRIOR, [[0, 0]], [[1]]), "needs a filter with a control"),
-        (lambda: vehicle(1).run(PRIOR, [[[0, 0]], [[np.inf, 0]]]), r"z\[1\] has an infinite"),
+        (lambda: vehicle(1).run(PRIOR, [[[0, 0]], [[np.inf, 0]]]), r"z\[1, 0, 0\] is inf"),
         (lambda: vehicle(1).run(PRIOR, [0, 0]), "z must have shape"),
         (lambda: vehicle(1).run(PRIOR, 0), "z must have shape"),
         (lambda: vehicle(1).run(NOISE, [[0, 0]]), "prior has dimension 2"),

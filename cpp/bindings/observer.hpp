@@ -72,8 +72,7 @@ class ObserverInputs {
     const auto update = [&](int t) {
       for (int k = 0; k < sensors(); ++k) {
         readings_[k].value = items_.entry({kY, t, k});
-        items_.fail(abs(readings_[k].value) == kInf,
-                    "has an infinite entry: a missing measurement is NaN", kY);
+        items_.fail(abs(readings_[k].value) == kInf, cause::kInfinite, kY);
       }
       consistent = observer.update(readings_);
       check_range();

@@ -1,6 +1,7 @@
 // The observer that carries an ellipsoid and a box.
 #include "estimation/set_observer.hpp"
 
+#include "bindings/envelope.hpp"
 #include "bindings/observer.hpp"
 
 namespace ellipsa {
@@ -30,11 +31,13 @@ constexpr auto kObserve = []<class D>(Items<Real<D>>& items, D n) {
     inputs.load();
     const Box<D> box = {items.vector(kState, n), items.vector(kState + 1, n)};
     const Vector<D> center = items.vector(kState + 2, n);
-    SetObserver<D> observer(center, items.matrix(kState + 3, n, n), box, inputs.margin());
+    Envelope<D> envelope = read_envelope(items, kState + 4, n);
+    SetObserver<D> observer(center, items.matrix(kState + 3, n, n), box, envelope, inputs.margin());
     inputs.run(observer, [&](int t) {
       items.put({3, t}, observer.center());
       items.put({4, t}, observer.shape());
     });
+    put_envelope(items, 5, envelope);
   }
 };
 
@@ -45,8 +48,8 @@ const Declarations kDeclarations = [](Registry& registry) {
           kStart);
   declare<6>(registry, "set_observer",
              ELLIPSA_OBSERVER_INPUTS
-             "state.lower(n), state.upper(n), state.center(n), state.shape(n,n)"
-             " -> lower(T,n), upper(T,n), consistent?(T), center(T,n), shape(T,n,n)",
+             "state.lower(n), state.upper(n), state.center(n), state.shape(n,n), state.envelope(E)"
+             " -> lower(T,n), upper(T,n), consistent?(T), center(T,n), shape(T,n,n), envelope(E)",
              kObserve);
 };
 

@@ -1,6 +1,7 @@
 // Bayes' rule for truncated Gaussians, once and over time.
 #include "estimation/truncated_filter.hpp"
 
+#include "bindings/envelope.hpp"
 #include "bindings/truncated.hpp"
 #include "estimation/loop.hpp"
 
@@ -33,7 +34,8 @@ Belief<D> read_belief(Items<Real<D>>& items, int input, D n) {
 
 /// Where the inputs of kFilter start.
 constexpr int kTransition = 0, kObservation = 1, kNoise = 2, kNoiseSummary = 7, kGain = 9,
-              kProcess = 10, kControl = 14, kPrior = 15, kMeasurements = 19, kInputs = 20;
+              kProcess = 10, kControl = 14, kPrior = 15, kMeasurements = 19, kInputs = 20,
+              kEnvelope = 21;
 
 // Option 2 is the method.
 constexpr auto kFilter = []<class D>(Items<Real<D>>& items, D n) {
@@ -47,7 +49,7 @@ constexpr auto kFilter = []<class D>(Items<Real<D>>& items, D n) {
         items.matrix(kGain, n, q),       read_belief(items, kProcess, q),
         read_law(items, kNoise, m),      read_gaussian(items, kNoiseSummary, m)};
     TruncatedFilter<D> filter(sum, static_cast<FilterMethod>(items.option(2)), model,
-                              read_belief(items, kPrior, n));
+                              read_belief(items, kPrior, n), read_envelope(items, kEnvelope, n));
     const Belief<D>& state = filter.state();
     Truth<D> consistent = true;
 
@@ -66,8 +68,7 @@ constexpr auto kFilter = []<class D>(Items<Real<D>>& items, D n) {
     const auto update = [&](int t) {
       const Vector<D> z = items.unchecked({kMeasurements, t}, m, One{});
       for (int i = 0; i < m; ++i) {
-        items.fail(abs(z[i]) == kInf, "has an infinite entry: a missing measurement is NaN",
-                   kMeasurements);
+        items.fail(abs(z[i]) == kInf, cause::kInfinite, kMeasurements);
       }
       consistent = filter.update(z, items.live());
     };
@@ -84,6 +85,7 @@ constexpr auto kFilter = []<class D>(Items<Real<D>>& items, D n) {
     run_over_time(items, steps, predict, update, record);
     items.put(5, state.gaussian.mean);
     items.put(6, state.gaussian.root);
+    put_envelope(items, 7, filter.envelope());
   }
 };
 
@@ -97,9 +99,9 @@ const Declarations kDeclarations = [](Registry& registry) {
           ", noise.mean(m), noise.root(m,m), noise_gain(n,q), process_noise.mean(q),"
           " process_noise.root(q,q), process_noise.center(q), process_noise.factor(q,q),"
           " control(n,U), prior.mean(n), prior.root(n,n), prior.center(n), prior.factor(n,n),"
-          " z(T,m), u(T,U)"
+          " z(T,m), u(T,U), prior.envelope(E)"
           " -> mean(T,n), cov(T,n,n), center(T,n), factor(T,n,n), consistent?(T),"
-          " last_mean(n), last_root(n,n)",
+          " last_mean(n), last_root(n,n), envelope(E)",
           kFilter);
 };
 

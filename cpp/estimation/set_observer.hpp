@@ -3,8 +3,10 @@
 // With e = x - c the midpoint model is exactly f + J e + sum_i e_i A_i e, and over an ellipsoid
 // e_i e_k lies in (Q_ik +- s_i s_k)/2, with s the half-widths. So what the prediction adds is of
 // second order in the size of the set. Nothing is inverted or factored: A and Q may be singular.
+// An envelope caps the directions that no sensor sees, where a box that turns would wrap.
 #pragma once
 
+#include "estimation/envelope.hpp"
 #include "estimation/quasilinear.hpp"
 #include "sets/cut.hpp"
 
@@ -15,8 +17,14 @@ class SetObserver {
  public:
   using T = Real<D>;
 
-  SetObserver(const Vector<D>& center, const Matrix<D>& shape, const Box<D>& box, double margin)
-      : c_(center), Q_(shape), s_(diagonal_roots(shape)), box_(box), margin_(margin) {}
+  SetObserver(const Vector<D>& center, const Matrix<D>& shape, const Box<D>& box,
+              Envelope<D>& envelope, double margin)
+      : c_(center),
+        Q_(shape),
+        s_(diagonal_roots(shape)),
+        box_(box),
+        envelope_(envelope),
+        margin_(margin) {}
 
   const Vector<D>& center() const { return c_; }
   const Matrix<D>& shape() const { return Q_; }
@@ -39,6 +47,8 @@ class SetObserver {
                              (1 + margin_) * diagonal_roots(model.noise_shape);
 
     const Expansion of_ellipsoid = expand(model, forced, doubt, c_, s_);
+    if (const Truth<D> spent = envelope_.spent(); any(spent)) envelope_.restart(spent, c_, Q_);
+    const Vector<D> from = c_, remainder = 0.5 * of_ellipsoid.quadratic + doubt;
     c_ = of_ellipsoid.f;
     for (const auto& term : model.terms) {
       c_[term.row] = mul_add(0.5 * term.midpoint, Q_(term.column, term.state), c_[term.row]);
@@ -47,15 +57,16 @@ class SetObserver {
     for (int i = 0; i < n; ++i) {
       for (int j = 0; j <= i; ++j) Q_(i, j) = Q_(j, i) = dot(JQ.row(i), of_ellipsoid.J.row(j), n);
     }
-    enclose(Q_, abs(of_ellipsoid.J) * s_,
-            {0.5 * of_ellipsoid.quadratic + doubt, of_ellipsoid.rounding, &model.noise_shape},
-            margin_);
+    const Summands<D> added = {remainder, of_ellipsoid.rounding, &model.noise_shape};
+    enclose(Q_, abs(of_ellipsoid.J) * s_, added, margin_);
+    envelope_.predict({of_ellipsoid.J, from, c_, added}, margin_);
     s_ = diagonal_roots(Q_);
 
     const Box<D> around = hull(c_, s_, margin_);
     box_ = intersect({of_box.f - radius, of_box.f + radius}, around);
     // The two can part only after data that contradict the model. Later steps need a box.
     if (const Truth<D> parted = is_empty(box_); any(parted)) box_ = select(parted, around, box_);
+    cap();
   }
 
   /// Returns false, and leaves the state as it was, where the readings contradict it.
@@ -65,7 +76,7 @@ class SetObserver {
     const SetObserver before = *this;
     consistent_ = true;
     for (const Reading<D>& reading : readings) take(reading);
-    for (int j = 0; j < c_.rows(); ++j) cut_along(j);
+    for (int j = 0; j < c_.rows(); ++j) cut_along(j, true);
     box_ = intersect(box_, hull(c_, s_, margin_));
     const Truth<D> taken = present && consistent_ && !is_empty(box_);
     if (!all(taken)) {
@@ -73,6 +84,10 @@ class SetObserver {
       Q_ = select(taken, Q_, before.Q_);
       s_ = select(taken, s_, before.s_);
       box_ = select(taken, box_, before.box_);
+    }
+    for (const Reading<D>& reading : readings) {
+      envelope_.update(reading.normal, reading.value, reading.bound, taken && reading.present(),
+                       margin_);
     }
     return taken || !present;
   }
@@ -136,9 +151,27 @@ class SetObserver {
     }
   }
 
-  void cut_along(int j) {
+  /// Cuts back each coordinate in which the ellipsoid has far outgrown the envelope.
+  void cap() {
+    const D n = c_.rows();
+    const Vector<D> reach = envelope_.reach();
+    for (int j = 0; j < n; ++j) {
+      Truth<D> wide = s_[j] > Envelope<D>::tolerance(n) * reach[j];
+      if (!any(wide)) continue;
+      const Box<D> both = intersect(box_, hull(envelope_.center, reach, margin_));
+      // As above, only data that contradict the model can part the two.
+      const Truth<D> parted = wide && is_empty(both);
+      envelope_.count = select(parted, 0.0, envelope_.count);
+      wide = wide && envelope_.usable();
+      box_ = select(wide, both, box_);
+      consistent_ = true;
+      cut_along(j, wide);
+    }
+  }
+
+  void cut_along(int j, Truth<D> active) {
     const Vector<D> v = entrywise(c_, [&](int i) { return Q_(j, i); });
-    cut(v, {Q_(j, j), Q_(j, j), abs(c_[j])}, box_.lower[j] - c_[j], box_.upper[j] - c_[j], true);
+    cut(v, {Q_(j, j), Q_(j, j), abs(c_[j])}, box_.lower[j] - c_[j], box_.upper[j] - c_[j], active);
   }
 
   /// h'Q h for a normal h, and the sizes of the terms in that and in h'c.
@@ -184,6 +217,7 @@ class SetObserver {
   Matrix<D> Q_;
   Vector<D> s_;  // the half-widths of the ellipsoid
   Box<D> box_;
+  Envelope<D>& envelope_;
   Truth<D> consistent_ = true;
   double margin_;
 };

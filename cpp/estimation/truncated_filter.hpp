@@ -2,10 +2,11 @@
 //
 // It carries a Gaussian and an ellipsoid that holds the state side by side, and reports the first
 // truncated to the second. The ellipsoid never depends on the Gaussian, so the bound holds whatever
-// the noises do within their supports.
+// the noises do within their supports. An envelope caps it in the directions that no sensor sees.
 #pragma once
 
 #include "estimation/bayes.hpp"
+#include "estimation/envelope.hpp"
 
 namespace ellipsa {
 
@@ -37,17 +38,20 @@ class TruncatedFilter {
   using T = Real<D>;
 
   TruncatedFilter(BallSum& sum, FilterMethod method, const FilterModel<D>& model,
-                  const Belief<D>& start)
+                  const Belief<D>& start, const Envelope<D>& envelope)
       : sum_(sum),
         method_(method),
         model_(model),
         state_(start),
+        envelope_(envelope),
         push_root_(model.G * model.process.gaussian.root),
         push_factor_(model.G * model.process.support.factor),
         push_size_(abs(model.G) * extent(model.process.support)),
-        margin_(rounding_margin(std::max<int>({model.H.rows(), model.H.cols(), model.G.cols()}))) {}
+        margin_(rounding_margin(std::max<int>({model.H.rows(), model.H.cols(), model.G.cols()}))),
+        push_shape_(outer_shape(push_factor_, margin_)) {}
 
   const Belief<D>& state() const { return state_; }
+  const Envelope<D>& envelope() const { return envelope_; }
   /// Both stay false in a lane once a step has failed there.
   Truth<D> converged() const { return converged_; }
   Truth<D> in_range() const { return in_range_; }
@@ -69,6 +73,11 @@ class TruncatedFilter {
 
     auto& [center, factor] = state_.support;
     const Vector<D> slack = margin_ * (abs(A) * extent(state_.support) + input_size + push_size_);
+    const bool capped = method_ != FilterMethod::kCozman;
+    if (const Truth<D> spent = envelope_.spent(); capped && any(spent)) {
+      envelope_.restart(spent, center, outer_shape(factor, margin_));
+    }
+    const Vector<D> from = center;
     center = A * center + input + G * model_.process.support.center;
     factor = A * factor;
     if (any(noisy)) {
@@ -79,6 +88,10 @@ class TruncatedFilter {
         slack, [&](int i) { return select(slack[i] > 0.0, slack[i] + kLeastSlack, 0.0); });
     factor = widen(factor, row_norms(factor), floored, margin_);
     in_range_ = in_range_ && all_finite(slack) && is_finite(dot(factor, factor));
+    if (!capped) return;
+    const Vector<D> no_box(A.rows(), {}, 0.0);
+    envelope_.predict({A, from, center, {no_box, floored, &push_shape_}}, margin_);
+    cap();
   }
 
   /// A NaN in z is a row that was not measured. Where z is not consistent, nothing changes.
@@ -102,6 +115,13 @@ class TruncatedFilter {
                                      ? cut_with_cube(state_.support, constraint, false, margin_)
                                      : narrow(state_.support, constraint, margin_);
     state_.support = narrowed.ellipsoid;
+    const Vector<D> bounds = row_norms(bound.factor);
+    for (int i = 0; i < z.rows(); ++i) {
+      const Vector<D> h = entrywise(state_.support.center, [&](int j) { return model_.H(i, j); });
+      const T value = constraint.allowed.center[i];
+      envelope_.update(h, value, mul_add(margin_, abs(value) + bounds[i], bounds[i]),
+                       narrowed.consistent && seen[i] > 0.0, margin_);
+    }
     condition(z, seen, constraint.H, active && narrowed.consistent && constraint.count > 0.0);
     return narrowed.consistent;
   }
@@ -119,6 +139,27 @@ class TruncatedFilter {
   /// A Gaussian blur of the noise, as a part of its deviation. It gives redundant sensors and a
   /// singular covariance a regular innovation, at the price of 1e-14 of the noise's variance.
   static constexpr double kBlur = 1e-7;
+
+  /// Cuts back each coordinate in which the support has far outgrown the envelope.
+  [[gnu::noinline]] void cap() {
+    const D n = model_.A.rows();
+    const Vector<D> reach = envelope_.reach(), widths = row_norms(state_.support.factor);
+    const auto wide = [&](int i) { return widths[i] > Envelope<D>::tolerance(n) * reach[i]; };
+    Truth<D> active = false;
+    for (int i = 0; i < n; ++i) active = active || wide(i);
+    if (!any(active)) return;
+    active = active && envelope_.usable();
+    const Box<D> box = hull(envelope_.center, reach, margin_);
+    Cutter<D> cutter(state_.support, true, margin_);
+    for (int i = 0; i < n; ++i) {
+      const Vector<D> axis = entrywise(reach, [&](int j) { return T(i == j ? 1.0 : 0.0); });
+      cutter.cut(axis, box.lower[i], box.upper[i], active && wide(i));
+    }
+    const Narrowed<D> narrowed = cutter.result();
+    state_.support = narrowed.ellipsoid;
+    // The two can part only after data that contradict the model. The envelope then starts again.
+    envelope_.count = select(narrowed.consistent, envelope_.count, 0.0);
+  }
 
   BallMoments<D> moments_of(const BallLaw<D>& ball, Truth<D> active) {
     const BallMoments<D> moments = ball_moments(sum_, ball, Order::kCov, active);
@@ -175,9 +216,11 @@ class TruncatedFilter {
   FilterMethod method_;
   const FilterModel<D>& model_;
   Belief<D> state_;
+  Envelope<D> envelope_;
   Matrix<D> push_root_, push_factor_;  // of G w
   Vector<D> push_size_;
   double margin_;
+  Matrix<D> push_shape_;
   Truth<D> converged_ = true, in_range_ = true;
 };
 

@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._convert import as_array, is_lazy
@@ -55,3 +56,11 @@ def run_kernel(
         results = kernel(*arguments, options=options, progress=lambda n: bar.update(n - bar.n))
         bar.update(bar.total - bar.n)
     return results
+
+
+def no_envelope(n: int) -> Array:
+    """Return the envelope of a new state, which its first prediction fills in.
+
+    It caps the directions that no sensor sees. Only cpp/bindings/envelope.hpp reads the numbers.
+    """
+    return np.zeros(2 * n * n + n + 1)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _ellipsoid
 from .._convert import expect
 from .._ellipsoid import Ellipsoid
+from .._estimator import no_envelope
 from .._kernel import Kernel
 from .._options import options
 from .._types import Array
@@ -24,16 +25,26 @@ _start = Kernel("set_observer_start")
 class SetState(ObserverState):
     """A box and an ellipsoid, each of which holds the true state."""
 
-    _fields: ClassVar = {"_lower": 1, "_upper": 1, "_consistent": 0, "_center": 1, "_shape": 2}
+    _fields: ClassVar = {
+        "_lower": 1,
+        "_upper": 1,
+        "_consistent": 0,
+        "_center": 1,
+        "_shape": 2,
+        "_envelope": 1,
+    }
     _center: Array
     _shape: Array
+    _envelope: Array
 
     @classmethod
     def _from_results(cls, results: Sequence[Array]) -> SetState:
-        return cls._of(**dict(zip(cls._fields, results, strict=True)))
+        # Only the last step is ever handed out as a state, so all steps share its envelope.
+        parts = *results[:5], results[5][..., None, :]
+        return cls._of(**dict(zip(cls._fields, parts, strict=True)))
 
     def _arguments(self) -> Sequence[Array]:
-        return self._lower, self._upper, self._center, self._shape
+        return self._lower, self._upper, self._center, self._shape, self._envelope
 
     @property
     def ellipsoid(self) -> Ellipsoid:
@@ -63,7 +74,12 @@ def enclosing_state(prior: Prior) -> SetState:
         parts = prior._center, prior._factor, radius, zeros(prior.dim)
         lower, upper, center, shape = _start(*parts, options=outward)
     return SetState._checked(
-        _lower=lower, _upper=upper, _consistent=np.array(True), _center=center, _shape=shape
+        _lower=lower,
+        _upper=upper,
+        _consistent=np.array(True),
+        _center=center,
+        _shape=shape,
+        _envelope=no_envelope(center.shape[-1]),
     )
 
 

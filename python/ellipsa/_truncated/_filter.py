@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._convert import as_array, broadcast_batches, choice, expect
 from .._ellipsoid import Ellipsoid
-from .._estimator import BOTH, PREDICT, UPDATE, as_step, run_kernel
+from .._estimator import BOTH, PREDICT, UPDATE, as_step, no_envelope, run_kernel
 from .._kernel import Kernel
 from .._types import Array, Verdicts
 from .._value import Value
@@ -57,6 +57,11 @@ class _Estimates(Value):
         return self._support
 
     @property
+    def ellipsoid(self) -> Ellipsoid:
+        """The same as `support`, by the name that the other estimators use."""
+        return self._support
+
+    @property
     def consistent(self) -> Verdicts:
         """False where the measurement contradicted the model, and was left out."""
         return self._consistent[()]
@@ -65,7 +70,7 @@ class _Estimates(Value):
 class TruncatedState(_Estimates):
     """What a `TruncatedGaussianFilter` knows: `mean`, `cov`, `support` and `consistent`."""
 
-    # The last two are the Gaussian that the filter carries, before truncation.
+    # The Gaussian is the one that the filter carries, before truncation.
     _fields: ClassVar = {
         "_mean": 1,
         "_cov": 2,
@@ -73,7 +78,9 @@ class TruncatedState(_Estimates):
         "_consistent": 0,
         "_gaussian_mean": 1,
         "_gaussian_root": 2,
+        "_envelope": 1,
     }
+    _envelope: Array
     _gaussian_mean: Array
     _gaussian_root: Array
 
@@ -269,6 +276,7 @@ class TruncatedGaussianFilter(Value):
             _consistent=np.broadcast_to(usable, batch),
             _gaussian_mean=gaussian[0],
             _gaussian_root=gaussian[1],
+            _envelope=no_envelope(self.dim),
         )
 
     def predict(self, state: TruncatedState, u: ArrayLike | None = None) -> TruncatedState:
@@ -366,14 +374,14 @@ class TruncatedGaussianFilter(Value):
             *(*process, control),
             *(state._gaussian_mean, state._gaussian_root),
             *(state._support._center, state._support._factor),
-            *(z, u),
+            *(z, u, state._envelope),
             options=(*stages, _METHODS.index(self._method)),
             progress=progress,
         )
 
 
 def _last_state(
-    mean: Array, cov: Array, center: Array, factor: Array, consistent: Verdicts, *gaussian: Array
+    mean: Array, cov: Array, center: Array, factor: Array, consistent: Verdicts, *carried: Array
 ) -> TruncatedState:
     """Return the end of the kernel's results, copied so that it keeps no long track alive."""
     return TruncatedState._of(
@@ -383,8 +391,9 @@ def _last_state(
             _center=center[..., -1, :].copy(), _factor=factor[..., -1, :, :].copy()
         ),
         _consistent=consistent[..., -1].copy(),
-        _gaussian_mean=gaussian[0],
-        _gaussian_root=gaussian[1],
+        _gaussian_mean=carried[0],
+        _gaussian_root=carried[1],
+        _envelope=carried[2],
     )
 
 

@@ -92,8 +92,8 @@ def set_observer(
     """Return the lower and the upper bounds of `SetObserver.run`, shape (..., T, n).
 
     One model with n > 1, exact coefficients and process noise within ``+-noise``; `y`, shape
-    (..., T, m), measures the first m states. Leaves out inputs, flat sets, missing measurements
-    and contradictions.
+    (..., T, m), measures the first m states. Leaves out inputs, flat sets, missing measurements,
+    contradictions and the cap on hidden states.
     """
     n, m, batch = len(A), y.shape[-1], y.shape[:-2]
     c, Q = np.broadcast_to(center, (*batch, n)), np.broadcast_to(shape, (*batch, n, n))

@@ -113,7 +113,7 @@ def truncated_filter(
     Both noises are centred on zero: `noise` is (parent_cov, shape_matrix), and `process` is
     (cov, shape_matrix) with the gain applied. `prior` is (mean, cov, center, shape_matrix), and
     `z` has shape (tracks, T, m). Unlike the kernel it needs two or more independent rows, knows no
-    outliers or missing entries, and does not round outward.
+    outliers or missing entries, does not cap hidden states, and does not round outward.
     """
     A, H = transition, observation
     mean, C, c, Q = (np.broadcast_to(part, (len(z), *part.shape)) for part in prior)
