@@ -34,7 +34,7 @@ docs: $(VENV)/has-build
 	$(BIN)/mkdocs build --quiet
 
 # Python itself is not instrumented, so each sanitizer's runtime (GCC's) is preloaded.
-preload = LD_PRELOAD="$$($(CXX) -print-file-name=$(1)) $$($(CXX) -print-file-name=libstdc++.so)"
+preload = LD_PRELOAD=$(shell $(CXX) -print-file-name=$(1)):$(shell $(CXX) -print-file-name=libstdc++.so)
 sanitize:
 	CMAKE_ARGS=-DELLIPSA_SANITIZE=address,undefined $(MAKE) test VENV=.venv-sanitize BUILD=build-address \
 		RUN='ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 $(call preload,libasan.so)' \

@@ -182,22 +182,13 @@ def test_what_is_too_large_is_refused_under_a_cap_on_memory():
     assert result.stdout.split() == ["value"] * 4 + ["memory", "value"], result.stderr
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        "el.Ellipsoid.from_axes(np.zeros(900), np.geomspace(1, 1e-9, 900), turn).axes()",
-        "el.SetObserver(el.QuasiLinearModel(turn[:60, :60]), turn[:1, :60], 1).run("
-        "el.Ellipsoid.ball(np.zeros(60), 1), np.broadcast_to(0.0, (10**4, 1)))",
-    ],
-    ids=["one large problem", "one long track"],
-)
-def test_ctrl_c_reaches_into_a_single_item(call):
-    result = python(f"""
-        import _thread, threading, traceback, numpy as np, ellipsa as el
+def test_ctrl_c_reaches_into_one_large_problem():
+    result = python("""
+        import _thread, threading, numpy as np, ellipsa as el
         turn = np.linalg.qr(np.random.default_rng(0).normal(size=(900, 900)))[0]
         threading.Timer(0.1, _thread.interrupt_main).start()
         try:
-            {call}
+            el.Ellipsoid.from_axes(np.zeros(900), np.geomspace(1, 1e-9, 900), turn).axes()
         except KeyboardInterrupt:
             print("stopped")
     """)

@@ -1,4 +1,5 @@
 #include "quadform/descent.hpp"
+#include "simd/legendre.hpp"
 
 namespace ellipsa {
 namespace {
@@ -30,24 +31,14 @@ constexpr int kMostSides = 3000;
 struct Rule {
   Rule() {
     for (int k = 0; k <= kNodes; ++k) {
-      long double x = k < kNodes ? -std::cos(kPi * (k + 0.75) / (kNodes + 0.5)) : 1, w = 0;
-      std::array<long double, kNodes + 1> P{1};
-      for (int step = 0; step < 6 && k < kNodes; ++step) {
-        P[1] = x;
-        for (int j = 2; j <= kNodes; ++j) {
-          P[j] = ((2 * j - 1) * x * P[j - 1] - (j - 1) * P[j - 2]) / j;
-        }
-        const long double slope = kNodes * (P[kNodes - 1] - x * P[kNodes]) / (1 - x * x);
-        x -= P[kNodes] / slope;
-        w = 1 / ((1 - x * x) * slope * slope);
-      }
+      const auto [x, w] = k < kNodes ? gauss_node(k, kNodes) : GaussNode{1, 0};
       const auto set = [&](Block<kRegisters>& block, long double value) {
         block[k / kWidth].set(k % kWidth, static_cast<double>(value));
       };
       set(node, (1 + x) / 2);
       set(weight, w);
-      set(last, w * (2 * kNodes - 1) * P[kNodes - 1]);
-      set(second_last, w * (2 * kNodes - 3) * P[kNodes - 2]);
+      set(last, w * (2 * kNodes - 1) * legendre(kNodes - 1, x));
+      set(second_last, w * (2 * kNodes - 3) * legendre(kNodes - 2, x));
     }
   }
 

@@ -39,7 +39,8 @@ struct Rule {
       const Lanes u = mul_add(lane_numbers() + (block * kBlock + j) * kWidth, spacing, first);
       const Lanes grown = expm1(u), shrunk = expm1(-u);
       const Lanes cosh = mul_add(0.5, grown + shrunk, 1.0), sinh = 0.5 * (grown - shrunk);
-      result.t[j] = {sine * cosh, cosine * sinh};
+      // Even the first node lies above the axis, so that no sheet hangs on the sign of a zero.
+      result.t[j] = {sine * cosh, max(cosine * sinh, 1e-30)};
       result.d[j] = select(u == 0.0, 0.5, 1.0) * Complex{cosine * cosh, -sine * sinh};
     }
     return result;

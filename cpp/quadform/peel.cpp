@@ -8,6 +8,7 @@
 #include <algorithm>
 
 #include "quadform/contour.hpp"
+#include "simd/checkpoint.hpp"
 
 namespace ellipsa {
 namespace {
@@ -78,6 +79,7 @@ Tail Contour::peel(double x, Terms terms, int lane) {
   Tail rest = {true, -kInf, 0.0, true};  // of no term at all
   while (!left.empty()) {
     if (layers.size() == kMostPeeled) return failure;
+    checkpoint(static_cast<int>(left.size()));
     const double m = left.back().df[0] / 2, half_nc = left.back().nc[0] / 2;
     left.back().df = 1.0;
     if (!any(saddle_.find(x, left, Spread(left), first))) return failure;

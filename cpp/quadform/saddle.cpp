@@ -80,7 +80,6 @@ Saddle::Slope Saddle::move_to(Lanes p) {
 
 Mask Saddle::find(Lanes x, Terms terms, const Spread& spread, Mask active) {
   rescale(x, terms, spread);
-  // Start from the saddle of the Gaussian with the same mean and variance.
   Lanes z = (x_ / W_ - spread.mean) / spread.sd;
   const Mask narrow = spread.mean > 1e12 * spread.sd && abs(z) * spread.sd < 1e-3 * spread.mean;
   if (any(narrow)) {  // that difference is rounding; at c = 0 every term is centred
@@ -89,8 +88,13 @@ Mask Saddle::find(Lanes x, Terms terms, const Spread& spread, Mask active) {
     z = select(narrow, delta_ / W_ / spread.sd, z);
   }
   upper_ = z > kUpperFrom && x_ > W_;
+  // Start from the saddle of a law with the same mean and variance: a Gaussian for the upper tail,
+  // and for the lower a gamma distribution, whose equation has the same form.
+  const Lanes theta = spread.sd * (spread.sd / spread.mean);
+  const Lanes width = select(upper_, spread.sd, sqrt(x_ / W_ * theta)), inverse = 1.0 / width;
+  z = select(upper_, z, mul_add(z, spread.sd, -theta) * inverse);
   const Lanes root = abs(z) + select(abs(z) < 1e8, sqrt(mul_add(z, z, 4.0)), abs(z));
-  const Lanes start = select(upper_ || z < 0.0, 0.5 * root, 2.0 / root) / spread.sd;
+  const Lanes start = select(upper_ || z < 0.0, 0.5 * root, 2.0 / root) * inverse;
   Lanes p = min(select(upper_, start + start, max(start / W_, 1.0 / x_)), kLargestUnknown);
 
   // Newton's method on log(P/N) against log p, which is nearly straight at both ends.

@@ -112,6 +112,11 @@ def own(value: Any, name: str) -> Array:
     return array if is_lazy(array) else np.broadcast_to(compact(array).copy(), array.shape)
 
 
+def zeros(*shape: int) -> Array:
+    """Return read-only zeros that take no memory."""
+    return np.ndarray(shape, buffer=bytes(8), strides=(0,) * len(shape))
+
+
 def as_shape(size: Size) -> Shape:
     """Return the shape that a `size` argument asks for."""
     if size is None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import gchi2
-from ._convert import as_array, broadcast_batches, expect, own
+from ._convert import as_array, broadcast_batches, expect, own, zeros
 from ._ellipsoid import Bounds, check_fit
 from ._kernel import Kernel
 from ._options import options
@@ -84,10 +84,6 @@ class Witness(NamedTuple):
     cross_cov: Array
 
 
-def _zeros(*shape: int) -> Array:
-    return np.ndarray(shape, buffer=bytes(8), strides=(0,) * len(shape))
-
-
 def _problem(
     x: Estimate, y: Estimate, Hx: Any, Hy: Any, cross_cov: Any, max_correlation: Any
 ) -> tuple[list[Any], tuple[bool, ...]]:
@@ -110,9 +106,9 @@ def _problem(
         n = side.dim
         arguments += [np.eye(n) if H is None else H, side._value]
         arguments += [
-            _zeros(n, n) if F is None else F for F in (side._cov_factor, side._bound_factor)
+            zeros(n, n) if F is None else F for F in (side._cov_factor, side._bound_factor)
         ]
-    arguments.append(_zeros(x.dim, y.dim) if cross_cov is None else cross_cov)
+    arguments.append(zeros(x.dim, y.dim) if cross_cov is None else cross_cov)
     arguments.append(0.0 if max_correlation is None else max_correlation)
     given = Hx, Hy, x._cov, y._cov, x._bound, y._bound, cross_cov
     return arguments, tuple(part is not None for part in given)

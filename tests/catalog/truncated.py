@@ -129,4 +129,10 @@ CALLS = [
 ]
 
 TRACK = build(**MODEL).run(PRIOR, vectors(4, 2))
-VALUES = [make(**parent(2)), make(**parent(2)).transform(np.eye(2)), TRACK, TRACK.final]
+VALUES = [
+    make(**parent(2)),
+    make(**parent(2)).transform(np.eye(2)),
+    TRACK,
+    TRACK.final,
+    build(**MODEL),
+]

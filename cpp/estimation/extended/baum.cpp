@@ -6,6 +6,7 @@
 
 #include "estimation/extended/models.hpp"
 #include "simd/elementary.hpp"
+#include "simd/legendre.hpp"
 
 namespace ellipsa::extended {
 namespace {
@@ -99,19 +100,10 @@ struct Rule {
   std::array<double, kNodes> node{}, weight{};
 
   Rule() noexcept {
-    constexpr int kNewtonSteps = 6;  // from a start that is right to three digits
     for (int i = 0; i < kNodes; ++i) {
-      long double x = std::cos(kPi * (i + 0.75) / (kNodes + 0.5)), slope = 0;
-      for (int step = 0; step < kNewtonSteps; ++step) {
-        long double value = x, lower = 1;
-        for (int k = 2; k <= kNodes; ++k) {
-          lower = std::exchange(value, ((2 * k - 1) * x * value - (k - 1) * lower) / k);
-        }
-        slope = kNodes * (lower - x * value) / (1 - x * x);
-        x -= value / slope;
-      }
-      node[i] = static_cast<double>((1 - x) / 2);
-      weight[i] = static_cast<double>(1 / ((1 - x * x) * slope * slope));
+      const GaussNode at = gauss_node(i, kNodes);
+      node[i] = static_cast<double>((1 + at.x) / 2);
+      weight[i] = static_cast<double>(at.weight);
     }
   }
 };

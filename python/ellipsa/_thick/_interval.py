@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from .._convert import zeros
 from .._kernel import Kernel
 from .._types import Array, Numbers, Shape
 from .._value import Value
@@ -82,11 +82,6 @@ class Interval(Value):
     def radius(self) -> Numbers:
         """The half-widths. Read-only."""
         return self._radius[()]
-
-
-def zeros(*shape: int) -> Array:
-    """Return read-only zeros that take no memory."""
-    return np.broadcast_to(0.0, shape)
 
 
 def split(value: ArrayLike | Interval, *core: int) -> tuple[ArrayLike, Array]:

@@ -6,12 +6,12 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._convert import as_array, broadcast_batches, expect
+from .._convert import as_array, broadcast_batches, expect, zeros
 from .._ellipsoid import Ellipsoid
 from .._kernel import Kernel
 from .._types import Array, Shape
 from .._value import Value
-from ._interval import Interval, zeros
+from ._interval import Interval
 
 _OWN = {
     "A": Kernel("copy_table", {"table": "A"}),

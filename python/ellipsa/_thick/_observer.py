@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 from numpy.typing import ArrayLike
 
 from .. import _ellipsoid
-from .._convert import as_array, broadcast_batches, expect
+from .._convert import as_array, broadcast_batches, expect, zeros
 from .._ellipsoid import Ellipsoid
 from .._estimator import BOTH, PREDICT, UPDATE, as_step, run_kernel
 from .._kernel import Kernel
 from .._types import Array, Verdicts
 from .._value import Value, frozen
-from ._interval import Interval, split, zeros
+from ._interval import Interval, split
 from ._model import QuasiLinearModel, batch_of
 from ._thick_ellipsoid import ThickEllipsoid
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _ellipsoid
-from .._convert import expect
+from .._convert import expect, zeros
 from .._ellipsoid import Ellipsoid
 from .._estimator import no_envelope
 from .._kernel import Kernel
 from .._options import options
 from .._types import Array
-from ._interval import Interval, zeros
+from ._interval import Interval
 from ._model import QuasiLinearModel
 from ._observer import Observer, ObserverState, ObserverTrack, Prior
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _ellipsoid
-from .._convert import broadcast_batches, choice, compact, expect
+from .._convert import broadcast_batches, choice, compact, expect, zeros
 from .._ellipsoid import Ellipsoid
 from .._kernel import Kernel
 from .._types import Array, Numbers, Verdicts
 from .._value import Value
-from ._interval import Interval, split, zeros
+from ._interval import Interval, split
 from ._strip import Strip
 
 _make = Kernel("thick")

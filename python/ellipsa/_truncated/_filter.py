@@ -260,14 +260,14 @@ class TruncatedGaussianFilter(Value):
         return self._method
 
     def start(self, prior: TruncatedGaussian | TruncatedState) -> TruncatedState:
-        """Return the state before any step. A state is returned as it is."""
+        """Return the state before any step. A state stays what it is."""
         expect(prior, "prior", TruncatedGaussian, TruncatedState)
         self._check_dim(prior, "prior")
+        batch = broadcast_batches(filter=self.batch_shape, prior=prior.batch_shape)
         if isinstance(prior, TruncatedState):
-            return prior
+            return prior._broadcast(batch)
         mean, cov = _SUMMARY["prior"](*prior._arrays, options=(MOMENTS, False))
         gaussian = _summarize(prior, "prior", self._method == "cozman")
-        batch = broadcast_batches(filter=self.batch_shape, prior=prior.batch_shape)
         usable = ~np.isnan(mean[..., 0] + gaussian[0][..., 0] + self._transition[..., 0, 0])
         return TruncatedState._checked(
             _mean=np.where(usable[..., None], mean, np.nan),
@@ -338,15 +338,6 @@ class TruncatedGaussianFilter(Value):
                 f"but is of type {type(state).__name__}"
             )
         self._check_dim(state, "state")
-        for name, step, matrix, axis in (
-            ("z", z, self._observation, -2),
-            ("u", u, self._control, -1),
-        ):
-            if step is not None and matrix is not None and step.shape[-1] != matrix.shape[axis]:
-                raise ValueError(
-                    f"{name} must have shape (..., {matrix.shape[axis]}), "
-                    f"but has shape {step[..., 0, :].shape}"
-                )
         return _last_state(*self._run(_step, state, z, u, stages, False))
 
     def _run(

@@ -7,10 +7,7 @@ shape. They return the mean, the covariance and the log-likelihood.
 import numpy as np
 
 from .._types import Array
-
-
-def _t(matrix: Array) -> Array:
-    return np.swapaxes(matrix, -1, -2)
+from ._linalg import dot, transposed
 
 
 def _outer(x: Array, y: Array) -> Array:
@@ -19,10 +16,6 @@ def _outer(x: Array, y: Array) -> Array:
 
 def _times(matrix: Array, vector: Array) -> Array:
     return (matrix @ vector[..., None])[..., 0]
-
-
-def _dot(x: Array, y: Array) -> Array:
-    return np.asarray(np.einsum("...i,...i", x, y))
 
 
 def _trace(a: Array, b: Array) -> Array:
@@ -43,18 +36,18 @@ def _gauge_moments(mean: Array, S: Array, d: Array) -> tuple[Array, Array, Array
     J = J.reshape(*zero.shape, 2, 5)
     H = np.zeros((2, 5, 5))
     H[0, 0, 2] = H[0, 1, 4] = H[1, 1, 3] = -1
-    H += _t(H)
+    H += transposed(H)
     A, p = H @ S[..., None, :, :], J @ S
-    mu = _times(_t(_lower(mean)), d) + np.einsum("...ii", A) / 2
-    s, t = J @ _t(p), np.einsum("...iab,...jba->...ij", A, A)
+    mu = _times(transposed(_lower(mean)), d) + np.einsum("...ii", A) / 2
+    s, t = J @ transposed(p), np.einsum("...iab,...jba->...ij", A, A)
     Hp = np.einsum("jab,...ib->...jia", H, p)
-    G = 2 * (_times(_t(J), mu) + np.einsum("...iia->...a", Hp))
-    MS = 2 * (_t(J) @ J + (mu[..., None, None] * H + A @ H).sum(axis=-3)) @ S
+    G = 2 * (_times(transposed(J), mu) + np.einsum("...iia->...a", Hp))
+    MS = 2 * (transposed(J) @ J + (mu[..., None, None] * H + A @ H).sum(axis=-3)) @ S
     AA = A[..., :, None, :, :] @ A[..., None, :, :, :]
     third = 2 * s * t + 4 * np.einsum("...jia,...ija->...ij", Hp @ S[..., None, :, :], Hp)
     higher = (third + t**2 / 2 + _trace(AA, AA)).sum(axis=(-1, -2))
-    variance = _dot(G, _times(S, G)) + _trace(MS, MS) / 2 + higher
-    return _dot(mu, mu) + np.einsum("...ii", s + t / 2), variance, G
+    variance = dot(G, _times(S, G)) + _trace(MS, MS) / 2 + higher
+    return dot(mu, mu) + np.einsum("...ii", s + t / 2), variance, G
 
 
 def _on_unit_interval(mu: Array, V: Array) -> tuple[Array, Array, Array]:
@@ -70,10 +63,10 @@ def _on_unit_interval(mu: Array, V: Array) -> tuple[Array, Array, Array]:
     f = np.concatenate([left * weights, right * weights], axis=-1) / 2
     f *= np.exp(-y * (y + 2 * gap) / (2 * V))
     mass = f.sum(axis=-1)
-    shift = _dot(f, y) / mass
+    shift = dot(f, y) / mass
     t = mode[..., 0] + shift
     log_mass = np.log(mass) - (gap**2 / V + np.log(2 * np.pi * V))[..., 0] / 2
-    return np.where(mirrored, 1 - t, t), _dot(f, (y - shift[..., None]) ** 2) / mass, log_mass
+    return np.where(mirrored, 1 - t, t), dot(f, (y - shift[..., None]) ** 2) / mass, log_mass
 
 
 def baum_update(
@@ -85,10 +78,10 @@ def baum_update(
     """
     d, L = z - mean[..., :2], _lower(mean)
     mu, V, G = _gauge_moments(mean, cov[..., :5, :5], d)
-    u, N = _times(_t(L), d), _t(L) @ noise_cov @ L
-    excess, bias = _dot(u, u) - 1, np.einsum("...ii", N)
+    u, N = _times(transposed(L), d), transposed(L) @ noise_cov @ L
+    excess, bias = dot(u, u) - 1, np.einsum("...ii", N)
     mu = mu - bias
-    V = V + 4 * _dot(u, _times(N, u)) + 2 * _trace(N, N) + excess * (excess + 2 * bias)
+    V = V + 4 * dot(u, _times(N, u)) + 2 * _trace(N, N) + excess * (excess + 2 * bias)
     if scaling is None:
         t, v, log_likelihood = _on_unit_interval(mu, V)
         step, shrink = (t - mu) / V, (V - v) / V**2
@@ -129,38 +122,38 @@ def mixture_update(
         over = np.maximum(cov[..., i, i] - (0.4 * mean[..., i]) ** 2, 0) / cov[..., i, i] ** 2
         cov = cov - over[..., None, None] * _outer(cov[..., i], cov[..., i])
     Bt = np.linalg.solve(np.linalg.cholesky(cov[..., 2:5, 2:5]), cov[..., 2:5, :])
-    given_shape = cov - _t(Bt) @ Bt
+    given_shape = cov - transposed(Bt) @ Bt
     K = given_shape[..., :2]
 
     # One more axis runs over the shapes, and then one over the components.
     (nodes, W), (y, w, tau) = _cubature(), _components(sources)
     steps = nodes @ Bt
     L = _lower(mean[..., None, :] + steps)
-    u = _times(_t(L), (z - mean[..., :2])[..., None, :] - steps[..., :2])
-    N = _t(L) @ (given_shape[..., :2, :2] + noise_cov)[..., None, :, :] @ L
+    u = _times(transposed(L), (z - mean[..., :2])[..., None, :] - steps[..., :2])
+    N = transposed(L) @ (given_shape[..., :2, :2] + noise_cov)[..., None, :, :] @ L
     xx, xy, yy = N[..., 0, :1] + tau, N[..., 0, 1:] + 0 * tau, N[..., 1, 1:] + tau
     det = xx * yy - xy**2
     inverse = (np.stack([yy, -xy, -xy, xx], axis=-1) / det[..., None]).reshape(*det.shape, 2, 2)
     residual = u[..., None, :] - y
     f = np.einsum("...ij,...j", inverse, residual)
-    log_r = np.log(w / (2 * np.pi * np.sqrt(det))) - _dot(f, residual) / 2
+    log_r = np.log(w / (2 * np.pi * np.sqrt(det))) - dot(f, residual) / 2
     log_l = np.logaddexp.reduce(log_r, axis=-1)
     r = np.exp(log_r - log_r.max(axis=-1, keepdims=True))
     r /= r.sum(axis=-1, keepdims=True)
-    pull = _times(_t(f), r)
+    pull = _times(transposed(f), r)
     apart = f - pull[..., None, :]
-    E = L @ np.einsum("...k,...kij", r, _outer(apart, apart) - inverse) @ _t(L)
-    steps = steps + _times(L, pull) @ _t(K)
+    E = L @ np.einsum("...k,...kij", r, _outer(apart, apart) - inverse) @ transposed(L)
+    steps = steps + _times(L, pull) @ transposed(K)
 
     log_l += np.log(L[..., 0, 0] * L[..., 1, 1])
     o = W * np.maximum(np.exp(log_l - log_l.max(axis=-1, keepdims=True)), 0.1)
     o /= o.sum(axis=-1, keepdims=True)
-    step = _times(_t(steps), o)
+    step = _times(transposed(steps), o)
     apart = steps - step[..., None, :]
-    cov = given_shape + K @ np.einsum("...k,...kij", o, E) @ _t(K)
-    cov += _t(apart) @ (o[..., None] * apart)
+    cov = given_shape + K @ np.einsum("...k,...kij", o, E) @ transposed(K)
+    cov += transposed(apart) @ (o[..., None] * apart)
 
     A = _lower(mean + step) @ np.linalg.inv(_lower(mean))
     T = np.broadcast_to(np.eye(mean.shape[-1]), cov.shape).copy()
     T[..., [2, 3, 4, 4], [2, 3, 4, 2]] = A[..., [0, 1, 1, 1], [0, 1, 1, 0]]
-    return mean + step, T @ cov @ _t(T), np.logaddexp.reduce(np.log(W) + log_l, axis=-1)
+    return mean + step, T @ cov @ transposed(T), np.logaddexp.reduce(np.log(W) + log_l, axis=-1)

@@ -5,18 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-
-
-def _apply(matrix: Array, vector: Array) -> Any:
-    return np.einsum("...ij,...j->...i", matrix, vector)
-
-
-def _dot(a: Array, b: Array) -> Any:
-    return np.einsum("...i,...i->...", a, b)
-
-
-def _solve(matrix: Array, vector: Array) -> Any:
-    return np.linalg.solve(matrix, vector[..., None])[..., 0]
+from ._linalg import apply, dot, solve
 
 
 def intersects(center_a: Array, shape_a: Array, center_b: Array, shape_b: Array) -> Any:
@@ -25,14 +14,14 @@ def intersects(center_a: Array, shape_a: Array, center_b: Array, shape_b: Array)
     i, weight = np.arange(len(d)), np.full(len(d), 0.5)
     for _ in range(200):
         A, B = shape_a[i] / weight[:, None, None], shape_b[i] / (1 - weight)[:, None, None]
-        x = _solve(A + B, d[i])
+        x = solve(A + B, d[i])
         # The gauges of the two parts into which this weight splits d.
         a, b = (
-            np.sqrt(_dot(x, _apply(A, x)) / weight),
-            np.sqrt(_dot(x, _apply(B, x)) / (1 - weight)),
+            np.sqrt(dot(x, apply(A, x)) / weight),
+            np.sqrt(dot(x, apply(B, x)) / (1 - weight)),
         )
         p, q = a * weight, b * (1 - weight)
-        meet[i] = _dot(x, d[i]) <= p + q
+        meet[i] = dot(x, d[i]) <= p + q
         undecided = meet[i] & (np.maximum(a, b) > 1)
         i, weight = i[undecided], p[undecided] / (p + q)[undecided]
         if not len(i):
@@ -47,7 +36,7 @@ def outer_sum(shape_a: Array, shape_b: Array) -> Array:
     p: Any = np.mean(values, -1, keepdims=True) ** -0.5
     for _ in range(40):  # the error at least halves each time
         share = 1 / (1 + p * values)
-        p, before = np.sqrt(share.sum(-1, keepdims=True) / _dot(values, share)[..., None]), p
+        p, before = np.sqrt(share.sum(-1, keepdims=True) / dot(values, share)[..., None]), p
         if np.all(abs(p - before) <= 1e-10 * p):
             break
     return np.asarray((1 + 1 / p[..., None]) * shape_a + (1 + p[..., None]) * shape_b)
@@ -59,9 +48,9 @@ def fogel_huang(
     """Return the center and shape of `ellipsa.fogel_huang`, for n > 1 and strips that meet."""
     n = center.shape[-1]
     for k in range(rows.shape[-2]):
-        axis = _apply(shape, rows[..., k, :])
-        reach = np.sqrt(_dot(rows[..., k, :], axis))
-        axis, miss = axis / reach[..., None], values[..., k] - _dot(rows[..., k, :], center)
+        axis = apply(shape, rows[..., k, :])
+        reach = np.sqrt(dot(rows[..., k, :], axis))
+        axis, miss = axis / reach[..., None], values[..., k] - dot(rows[..., k, :], center)
         low, high = np.clip(
             [(miss - bounds[..., k]) / reach, (miss + bounds[..., k]) / reach], -1, 1
         )
@@ -89,15 +78,15 @@ def gate_bracket(
     i, weights = np.arange(len(z)), np.ones((4, len(z)))
     for _ in range(1000):
         M, offset = sources[:, i], z[i]
-        normal = _solve(np.einsum("sk,skij->kij", weights, M), offset)
-        pulls = _apply(M, normal)
-        p, q, a, b = reach = np.sqrt(_dot(pulls, normal))
+        normal = solve(np.einsum("sk,skij->kij", weights, M), offset)
+        pulls = apply(M, normal)
+        p, q, a, b = reach = np.sqrt(dot(pulls, normal))
         sigma = np.sqrt(a**2 + b**2 + 2 * r * a * b)
-        d = np.maximum(_dot(normal, offset) - p - q, 0) / sigma
+        d = np.maximum(dot(normal, offset) - p - q, 0) / sigma
         points = np.minimum(weights, 1 / reach)[:2, :, None] * pulls[:2]
         cross = (r / (a * b))[:, None, None] * pulls[2, :, :, None] * pulls[3, :, None, :]
         rest = offset - points[0] - points[1]
-        direct = _dot(rest, _solve(M[2] + M[3] + cross + cross.swapaxes(1, 2), rest))
+        direct = dot(rest, solve(M[2] + M[3] + cross + cross.swapaxes(1, 2), rest))
         lower[i], upper[i] = np.maximum(lower[i], d**2), np.minimum(upper[i], direct)
         undecided = upper[i] - lower[i] > 1e-9 * np.maximum(lower[i], 1)
         if threshold is not None:

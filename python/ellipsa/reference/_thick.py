@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array
-
-
-def _apply(matrix: Array, vector: Array) -> Array:
-    product: Array = (matrix @ vector[..., None])[..., 0]
-    return product
+from ._linalg import apply
 
 
 def _half_widths(shape: Array) -> Array:
@@ -23,9 +19,9 @@ def thick_transform(
     base = midpoint @ factor
     doubt = np.abs(np.linalg.inv(base)) @ radius
     spread = np.linalg.norm(doubt @ np.abs(factor), 2, axis=(-2, -1))
-    moved = np.linalg.norm(_apply(doubt, np.abs(center)), axis=-1)
+    moved = np.linalg.norm(apply(doubt, np.abs(center)), axis=-1)
     least = np.maximum(inner * (1 - spread) - moved, 0)
-    return _apply(midpoint, center), base, least, outer * (1 + spread) + moved
+    return apply(midpoint, center), base, least, outer * (1 + spread) + moved
 
 
 def dikin_intersection(
@@ -36,12 +32,12 @@ def dikin_intersection(
     Operand i is ``(x - centers[i]) @ forms[i] @ (x - centers[i]) <= 1``, so a strip has a form of
     rank one, and its inner set is smaller by ``ratios[i]``.
     """
-    pull = np.sum(np.broadcast_arrays(*map(_apply, forms, centers)), axis=0)
-    center = _apply(np.linalg.inv(np.sum(np.broadcast_arrays(*forms), axis=0)), pull)
+    pull = np.sum(np.broadcast_arrays(*map(apply, forms, centers)), axis=0)
+    center = apply(np.linalg.inv(np.sum(np.broadcast_arrays(*forms), axis=0)), pull)
     outer = inner = np.zeros(())
     inside = np.array(True)
     for own, form, ratio in zip(centers, forms, ratios, strict=True):
-        distance = np.sqrt(np.abs(np.sum((center - own) * _apply(form, center - own), axis=-1)))
+        distance = np.sqrt(np.abs(np.sum((center - own) * apply(form, center - own), axis=-1)))
         inside = inside & (distance < ratio)
         outer = outer + form / (1 + distance)[..., None, None] ** 2
         inner = inner + form / np.where(distance < ratio, ratio - distance, 1)[..., None, None] ** 2
@@ -55,11 +51,11 @@ def _predict(
     def expand(x: Array, h: Array) -> tuple[Array, Array, Array]:
         linear = A + np.tensordot(x, terms, 1)
         slope = linear + np.tensordot(x, terms.transpose(2, 1, 0), 1)
-        return _apply(linear, x), slope, _apply(np.tensordot(h, np.abs(terms), 1), h)
+        return apply(linear, x), slope, apply(np.tensordot(h, np.abs(terms), 1), h)
 
     half = (upper - lower) / 2
     middle, slope, quadratic = expand(lower + half, half)
-    radius = _apply(np.abs(slope), half) + quadratic + noise
+    radius = apply(np.abs(slope), half) + quadratic + noise
 
     value, slope, quadratic = expand(c, _half_widths(Q))
     c = value + np.tensordot(Q, terms.transpose(0, 2, 1), 2) / 2

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Seed
-from ._sets import _apply, outer_sum
+from ._linalg import apply, transposed
+from ._sets import outer_sum
 
 # One hyperbola serves every problem, once it is scaled by the width of the saddle.
 _ANGLES = np.pi / 8 - 1j * np.arange(99) / 14
@@ -13,16 +14,12 @@ _PATH = np.sin(np.pi / 8) - np.sin(_ANGLES)
 _WEIGHTS = np.cos(_ANGLES) * np.where(_ANGLES.imag == 0, 0.5, 1)
 
 
-def _t(matrices: Any) -> Any:
-    return matrices.swapaxes(-1, -2)
-
-
 def _ball_form(mean: Array, cov: Array, center: Array, shape: Array) -> tuple[Array, Array, Array]:
     """Return W, a and b: x = center + W u, where u has the log density b u - a u^2/2."""
     L = np.linalg.cholesky(shape)
     whiten = np.linalg.inv(L)
-    variances, V = np.linalg.eigh(whiten @ cov @ _t(whiten))
-    b = _apply(_t(V) @ whiten, mean - center) / variances
+    variances, V = np.linalg.eigh(whiten @ cov @ transposed(whiten))
+    b = apply(transposed(V) @ whiten, mean - center) / variances
     return L @ V, np.broadcast_to(1 / variances, b.shape), b
 
 
@@ -52,13 +49,13 @@ def truncated_moments(
     s, v, m, curvature = _tilt(a, b, pole=1)
     e = _PATH / np.sqrt(curvature)[..., None]
     growth = 1 / (1 + 2 * e[..., None] * v[..., None, :])
-    w = _WEIGHTS * np.exp(e * (1 - _apply(growth, m**2))) * np.prod(np.sqrt(growth), -1)
+    w = _WEIGHTS * np.exp(e * (1 - apply(growth, m**2))) * np.prod(np.sqrt(growth), -1)
     w /= 1 + e / s[..., None]
     w /= np.sum(w.real, -1, keepdims=True)
-    kept = _apply(_t(growth), w).real
+    kept = apply(transposed(growth), w).real
     d = m[..., None, :] * (growth - kept[..., None, :])
-    cov = (_t(d) @ (w[..., None] * d)).real + (v * kept)[..., None] * np.eye(a.shape[-1])
-    return center + _apply(W, m * kept), W @ cov @ _t(W)
+    cov = (transposed(d) @ (w[..., None] * d)).real + (v * kept)[..., None] * np.eye(a.shape[-1])
+    return center + apply(W, m * kept), W @ cov @ transposed(W)
 
 
 def truncated_rvs(
@@ -88,7 +85,7 @@ def _fuse(c: Array, Q: Array, H: Array, z: Array, R: Array) -> tuple[Any, Any]:
     """Return the least-volume weighted mean of an ellipsoid and the cylinder |z - H x|_R <= 1."""
     whiten = np.linalg.inv(np.linalg.cholesky(R))
     g, U = np.linalg.eigh(whiten @ H @ Q @ H.T @ whiten.T)
-    rows, e = _t(U) @ whiten @ H, _apply(_t(U) @ whiten, z - c @ H.T)
+    rows, e = transposed(U) @ whiten @ H, apply(transposed(U) @ whiten, z - c @ H.T)
     n, t = c.shape[-1], np.full((len(c), 1), 0.5)
     for halving in range(2, 50):
         r = 1 / (1 - t + t * g)
@@ -96,8 +93,8 @@ def _fuse(c: Array, Q: Array, H: Array, z: Array, R: Array) -> tuple[Any, Any]:
         slope = np.sum((e * r) ** 2 * (t**2 * g - (1 - t) ** 2), -1, keepdims=True)
         shrinkage = np.sum((g - 1) * r, -1, keepdims=True) - (n - len(H)) / (1 - t)
         used, t = t, t - np.sign(n * slope - level * shrinkage) / 2**halving
-    gain = Q @ _t(rows) * (used * r)[:, None, :]
-    return c + _apply(gain, e), (level / (1 - used))[..., None] * (Q - gain @ rows @ Q)
+    gain = Q @ transposed(rows) * (used * r)[:, None, :]
+    return c + apply(gain, e), (level / (1 - used))[..., None] * (Q - gain @ rows @ Q)
 
 
 def truncated_filter(
@@ -122,13 +119,13 @@ def truncated_filter(
         mean, C = mean @ A.T, A @ C @ A.T + process[0]
         c, Q = _fuse(c @ A.T, outer_sum(A @ Q @ A.T, process[1]), H, measured, noise[1])
         # Kalman's step with the noise's parent, and then the moments of H x given the bound.
-        K = _t(np.linalg.solve(H @ C @ H.T + noise[0], H @ C))
-        mean, C = mean + _apply(K, measured - mean @ H.T), C - K @ H @ C
+        K = transposed(np.linalg.solve(H @ C @ H.T + noise[0], H @ C))
+        mean, C = mean + apply(K, measured - mean @ H.T), C - K @ H @ C
         y, Y = mean @ H.T, H @ C @ H.T
         bounded_y, bounded_Y = truncated_moments(y, Y, measured, noise[1])
-        K = _t(np.linalg.solve(Y, H @ C))
-        mean, C = mean + _apply(K, bounded_y - y), C + K @ (bounded_Y - Y) @ _t(K)
-        C, Q = (C + _t(C)) / 2, (Q + _t(Q)) / 2
+        K = transposed(np.linalg.solve(Y, H @ C))
+        mean, C = mean + apply(K, bounded_y - y), C + K @ (bounded_Y - Y) @ transposed(K)
+        C, Q = (C + transposed(C)) / 2, (Q + transposed(Q)) / 2
         steps.append((*truncated_moments(mean, C, c, Q), c, Q))
     means, covs, centers, shapes = (np.stack(part, 1) for part in zip(*steps, strict=True))
     return means, covs, centers, shapes
