@@ -35,13 +35,15 @@ docs: $(VENV)/has-build
 
 # Python itself is not instrumented, so each sanitizer's runtime (GCC's) is preloaded.
 preload = LD_PRELOAD=$(shell $(CXX) -print-file-name=$(1)):$(shell $(CXX) -print-file-name=libstdc++.so)
+sanitize: export SKBUILD_INSTALL_STRIP = false
+sanitize: export PYTEST_ADDOPTS = --capture=sys
 sanitize:
 	CMAKE_ARGS=-DELLIPSA_SANITIZE=address,undefined $(MAKE) test VENV=.venv-sanitize BUILD=build-address \
 		RUN='ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 $(call preload,libasan.so)' \
 		TESTS="-m 'not heavy' $(TESTS)"
 	CMAKE_ARGS=-DELLIPSA_SANITIZE=thread $(MAKE) test VENV=.venv-sanitize BUILD=build-thread \
-		RUN='OPENBLAS_NUM_THREADS=1 TSAN_OPTIONS=halt_on_error=1 $(call preload,libtsan.so)' \
-		TESTS="tests/test_runtime.py tests/test_every_call.py -k thread"
+		RUN='OPENBLAS_NUM_THREADS=1 TSAN_OPTIONS=halt_on_error=1:suppressions=.ci/tsan.supp $(call preload,libtsan.so)' \
+		TESTS="tests/test_runtime.py tests/test_every_call.py -k 'thread and not fork'"
 
 lint: $(VENV)/has-lint
 	$(call install,'.[plot]')

@@ -98,7 +98,7 @@ def arguments_of(draw, call):
 
 
 @every_call
-@seed(1)
+@seed(EXAMPLES)
 @settings(
     max_examples=EXAMPLES, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

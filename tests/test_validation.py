@@ -252,3 +252,9 @@ def test_all_pairs_are_gated_without_copies(rng):
 def test_a_bad_model_is_named(model, message):
     with pytest.raises(ValueError, match=message):
         validate(TRACK, SEEN, **model)
+
+
+def test_a_witness_survives_an_image_that_underflows():
+    x = Estimate([0, 0], 1e-317 * np.eye(2), 1e-300 * np.eye(2))
+    witness = discrepancy(x, SEEN, Hx=1e-150 * np.eye(2), max_correlation=0.5).witness
+    assert all(np.isfinite(part).all() for part in witness)

@@ -56,8 +56,10 @@ class Side {
     const Vector<M> zeros(m_, {}, 0.0);
     const auto F = own_factor(part);
     const Matrix<M> K = factor(part);
-    return F * transposed_times(whiten(K, map() * F, zeros).coordinates,
-                                whiten(K, error, zeros).coordinates);
+    const auto lifted = F * transposed_times(whiten(K, map() * F, zeros).coordinates,
+                                             whiten(K, error, zeros).coordinates);
+    // An image too small to invert has taken no part of the error.
+    return select(all_finite(lifted), lifted, 0.0 * own_value());
   }
 
   Vector<M> value;
