@@ -1,7 +1,9 @@
 """Options, threads, interrupts, forks and the choice of instruction set."""
 
 import asyncio
+import ctypes
 import os
+import platform
 import subprocess
 import sys
 import textwrap
@@ -193,3 +195,18 @@ def test_ctrl_c_reaches_into_one_large_problem():
             print("stopped")
     """)
     assert result.stdout == "stopped\n", result.stderr
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="uses glibc")
+def test_the_callers_rounding_mode_neither_matters_nor_changes():
+    libm, upward = ctypes.CDLL("libm.so.6"), 0x800
+    x = np.linspace(0.1, 30, 5000)
+    expected = gchi2.cdf(x, [1, 2])
+    libm.fesetround(upward)
+    try:
+        with el.options(workers=2):
+            found, mode = gchi2.cdf(x, [1, 2]), libm.fegetround()
+    finally:
+        libm.fesetround(0)
+    assert mode == upward
+    assert_array_equal(found, expected)

@@ -1,6 +1,7 @@
 #include "batch/job.hpp"
 
 #include <algorithm>
+#include <cfenv>
 #include <system_error>
 #include <utility>
 
@@ -19,6 +20,22 @@ constexpr auto kPollTime = 50ms;
 /// From here on a single item is worth a thread, so waiting to time one would waste its span.
 constexpr int kHeavyDimension = 64;
 
+/// Interval libraries leave the rounding mode turned upward, and fast-math ones flush subnormal
+/// numbers. Kernels need the default environment, and the caller gets its own back.
+class DefaultArithmetic {
+ public:
+  DefaultArithmetic() {
+    std::fegetenv(&callers_);
+    std::fesetenv(FE_DFL_ENV);
+  }
+  DefaultArithmetic(const DefaultArithmetic&) = delete;
+  DefaultArithmetic& operator=(const DefaultArithmetic&) = delete;
+  ~DefaultArithmetic() { std::fesetenv(&callers_); }
+
+ private:
+  std::fenv_t callers_{};
+};
+
 }  // namespace
 
 Job::Job(const Plan& plan, Work work, Policy policy)
@@ -36,6 +53,7 @@ std::optional<Failure> Job::run() {
 
 void Job::work_and_catch() {
   try {
+    const DefaultArithmetic arithmetic;
     work_(*this);
   } catch (const Abandoned&) {
     stopped_ = true;
