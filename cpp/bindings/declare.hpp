@@ -51,15 +51,6 @@ Runtime<T> dimension(const Items<T>& items, int id) {
   return {items.extent(id)};
 }
 
-/// Calls body(m) with that dimension, which is Fixed if it is `M` while the first one is Fixed<N>.
-template <int N, int M, class D, class Body>
-void with_dimension(const Items<Real<D>>& items, D /*n*/, int id, const Body& body) {
-  if constexpr (std::is_same_v<D, Fixed<N>>) {
-    if (items.extent(id) == M) return body(Fixed<M>{});
-  }
-  body(dimension(items, id));
-}
-
 /// The rounding margin of a kernel whose option 0 turns outward rounding on.
 inline double margin_of(const Cursor& items, int n) { return items.option(0) * rounding_margin(n); }
 
