@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ._convert import as_array, convert, is_lazy
 from ._errors import argument_error, item_error
 from ._native import core
-from ._options import Settings, default_workers, settings
+from ._options import Settings, chunk_settings, default_workers, settings
 from ._types import Array, Shape
 
 
@@ -87,9 +87,7 @@ class Kernel:
         made = [
             (tuple(extents[a] for a in o.axes), bool if o.is_verdict else float) for o in outputs
         ]
-        # Dask runs the chunks side by side, so each gets one thread unless more were asked for.
-        chosen = Settings(settings.get().workers or 1, settings.get().keep_going)
-        run = partial(self._run_chunk, options, chosen, tuple(a.shape for a in arrays))
+        run = partial(self._run_chunk, options, chunk_settings(), tuple(a.shape for a in arrays))
         return map_chunks(run, arrays, cores, batch, made)
 
     def _run_chunk(

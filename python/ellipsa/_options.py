@@ -25,6 +25,12 @@ _DEFAULTS = Settings(0, False)
 settings: ContextVar[Settings] = ContextVar("ellipsa.options", default=_DEFAULTS)
 
 
+def chunk_settings() -> Settings:
+    """Return the settings for Dask's chunks, which run side by side: one thread unless asked."""
+    current = settings.get()
+    return current._replace(workers=current.workers or 1)
+
+
 def options(
     *, workers: int | None = None, invalid: Literal["raise", "nan"] | None = None
 ) -> AbstractContextManager[None]:

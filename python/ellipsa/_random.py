@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._convert import as_shape
-from ._options import Settings, settings
+from ._options import Settings, chunk_settings, settings
 from ._types import Array, Seed, Shape, Size
 from ._value import Outline, Value, assemble
 
@@ -39,10 +39,9 @@ def draw_chunks(
     from ._dask import map_chunks
 
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
-    chosen = Settings(settings.get().workers or 1, settings.get().keep_going)
     arrays, cores = zip(*leaves, strict=True)
     draws: Array = map_chunks(
-        partial(_draw_chunk, draw, entropy, chosen), arrays, cores, batch, [(core, float)]
+        partial(_draw_chunk, draw, entropy, chunk_settings()), arrays, cores, batch, [(core, float)]
     )[0]
     return draws
 
