@@ -157,8 +157,10 @@ def test_rounding_is_judged_by_the_type_and_at_unit_diagonal(rng):
     single = root @ np.float32([[2, 1], [1, 3]]) @ transposed(root)
     assert_allclose(Ellipsoid(np.zeros(4), single).shape_matrix, single, atol=1e-5)
     assert Ellipsoid(np.zeros(4), Ellipsoid(np.zeros(4), single).shape_matrix).batch_shape == (300,)
+    half = single.astype(np.float16)
+    assert_allclose(Ellipsoid(np.zeros(4), half).shape_matrix, single, atol=0.2)
     with pytest.raises(ValueError, match=r"not symmetric|not positive semidefinite"):
-        Ellipsoid(np.zeros(4), single.astype(float))
+        Ellipsoid(np.zeros(4), half.astype(float))
 
 
 @pytest.mark.parametrize(
@@ -168,8 +170,8 @@ def test_rounding_is_judged_by_the_type_and_at_unit_diagonal(rng):
             lambda: Ellipsoid([0, 0], [np.eye(2)] * 17 + [[[1, 1.03], [1.03, 1]]]),
             r"^shape_matrix\[17\] is not positive semidefinite: its smallest eigenvalue is -0.03$",
         ),
-        (lambda: Ellipsoid([0, 0], np.diag([1e12, -1e-12])), "-1 at unit diagonal"),
-        (lambda: Ellipsoid([0, 0], [[0, 1e-20], [1e-20, 1]]), "not positive semidefinite"),
+        (lambda: Ellipsoid([0, 0], np.diag([1e12, -0.1])), "-1 at unit diagonal"),
+        (lambda: Ellipsoid([0, 0], [[0, 1e-10], [1e-10, 1]]), "not positive semidefinite"),
         (lambda: Ellipsoid([0, 0], [[1, 0.5], [0.4, 1]]), r"not symmetric: \[0, 1\] is 0.5, but"),
         (lambda: Ellipsoid([0, 0, 0], np.eye(2)), "shape_matrix has dimension 2, but center"),
         (lambda: Ellipsoid(0, [[1]]), r"center must have shape \(..., n\)"),

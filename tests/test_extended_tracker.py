@@ -140,7 +140,7 @@ def test_ragged_scans_equal_padded_ones(rng):
 
 def test_ragged_noises_are_judged_by_their_own_rounding(rng):
     scans, roots = rng.normal(size=(3, 9, 2)), rng.normal(size=(3, 9, 2, 1))
-    singular = (roots * roots.swapaxes(2, 3)).astype(np.float32)
+    singular = (roots * roots.swapaxes(2, 3)).astype(np.float16)
     scans[1], scans[2, 4:] = np.nan, np.nan
     found = STILL.run(PRIOR, scans, noise_cov=[singular[0], [], singular[2, :4]])
     assert_same(found, STILL.run(PRIOR, scans, noise_cov=singular))

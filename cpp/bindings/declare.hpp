@@ -4,7 +4,7 @@
 #include "batch/items.hpp"
 #include "bindings/registry.hpp"
 #include "sets/outward.hpp"
-#include "simd/factor.hpp"
+#include "simd/rounding.hpp"
 
 namespace ellipsa {
 
@@ -80,34 +80,15 @@ struct Semidefinite {
   Matrix<D> matrix, factor;
 };
 
-/// How far from symmetric and semidefinite a matrix of unit diagonal may be: room for a product of
-/// a few matrices, but never enough to hide a wrong entry.
-inline double semidefinite_tolerance(int n, double epsilon) {
-  return std::min(64 * n * epsilon, 1e-2);
-}
-
 /// As `read_semidefinite`, for a finite Q that the caller has loaded from `input`.
 template <class D>
 Semidefinite<D> check_semidefinite(Items<Real<D>>& items, Slice input, Matrix<D> Q) {
-  const D n = Q.rows();
-  const double tolerance = semidefinite_tolerance(n, items.epsilon(input.index));
-  const Vector<D> scales = diagonal_roots(Q);
-  Truth<D> negative = false, asymmetric = false;
-  for (int i = 0; i < n; ++i) {
-    negative = negative || Q(i, i) < 0.0;
-    for (int j = 0; j < i; ++j) {
-      const Real<D> gap = Q(j, i) - Q(i, j);
-      asymmetric = asymmetric || abs(gap) > tolerance * scales[i] * scales[j];
-      Q(i, j) = Q(j, i) = mul_add(0.5, gap, Q(i, j));
-    }
-  }
-  items.fail(negative, cause::kIndefinite, input.index);
-  items.fail(asymmetric, cause::kAsymmetric, input.index);
-  const Factored<D> factored = factor_semidefinite(Q, scales);
-  items.fail(!(factored.defect <= tolerance), cause::kIndefinite, input.index);
-  // What passed only at the rounding of a narrower type is replaced by what it was taken for.
-  const Truth<D> mended = factored.defect > noise_level(n);
-  return {any(mended) ? select(mended, gram(factored.factor), Q) : Q, factored.factor};
+  const Tolerance tolerance(Q.rows(), items.epsilon(input.index));
+  const Vector<D> roots = diagonal_roots(Q);
+  items.fail(!symmetrize(Q, roots, tolerance), cause::kAsymmetric, input.index);
+  const auto [factor, semidefinite, mended] = factor_rounded(Q, roots, tolerance);
+  items.fail(!semidefinite, cause::kIndefinite, input.index);
+  return {any(mended) ? select(mended, gram(factor), Q) : Q, factor};
 }
 
 /// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.

@@ -31,9 +31,7 @@ constexpr auto kFromAxes = []<class D>(Items<Real<D>>& items, D n) {
     const Vector<D> lengths = items.vector(0, n);
     for (int i = 0; i < n; ++i) items.fail(lengths[i] < 0.0, cause::kNegative, 0);
     const Matrix<D> directions = transpose(items.matrix(1, n, n));
-    // Half the digits: a matrix typed in to eight places passes, and a wrong one does not.
-    const double tolerance = 4 * sqrt(items.epsilon(1));
-    items.fail(!(max_abs(gram(directions) - identity(n)) <= tolerance), cause::kNotOrthogonal, 1);
+    items.fail(!is_orthogonal(directions, {n, items.epsilon(1)}), cause::kNotOrthogonal, 1);
     put_factor(items, 0, standard_factor(transpose(scale_rows(lengths, directions))));
   }
 };

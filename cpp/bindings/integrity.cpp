@@ -120,7 +120,7 @@ void worst_direction(Items<Lanes>& items) {
       items.fail(!is_finite(value), cause::kNotFinite, 1);
     }
     // An eigenvalue solver leaves this much of a zero.
-    const Lanes noise = semidefinite_tolerance(items.extent(0), items.epsilon(1)) *
+    const Lanes noise = Tolerance(items.extent(0), items.epsilon(1)).tight *
                         max_abs(eigenvalues.data(), items.extent(0));
     for (Lanes& value : eigenvalues) {
       items.fail(value < -noise, cause::kNegative, 1);

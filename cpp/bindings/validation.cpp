@@ -162,11 +162,11 @@ class Problem {
     const auto bottom = join(transpose(cross), gram(Fy));
     const auto joint = join(transpose(top), transpose(bottom));
     const auto scales = diagonal_roots(joint);
-    const auto [root, defect] = factor_semidefinite(joint, scales);
-    items_.fail(!(defect <= semidefinite_tolerance(joint.rows(), items_.epsilon(kCrossCov))),
+    const auto judged = factor_rounded(joint, scales, {joint.rows(), items_.epsilon(kCrossCov)});
+    items_.fail(!judged.semidefinite,
                 "is too large for the two covariances: no joint covariance has it", kCrossCov);
     const auto H = join(x.map(), -1.0 * y.map());
-    joint_ = standard_factor(H * root, abs(H) * scales);
+    joint_ = standard_factor(H * judged.factor, abs(H) * scales);
   }
 
   [[gnu::noinline]] void solve_by_factors(Gate<M>& gate, Witness<M>* witness) const {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "quadform/terms.hpp"
-#include "sets/ellipsoid.hpp"
+#include "quadform/whitening.hpp"
 
 namespace ellipsa {
 
@@ -44,8 +44,9 @@ Level ball_terms(Matrix<D> A, Vector<D> offset, Truth<D> singular, std::vector<T
 template <class D>
 Level mass_terms(const Ellipsoid<D>& E, const Vector<D>& mean, const Matrix<D>& root,
                  std::vector<Term>& terms) {
-  const auto offset = whiten_point(E, mean);
-  const auto spread = whiten(E.factor, root, Vector<D>(E.dim(), {}, 0.0));
+  const Whitening<D> whitening(E, root);
+  const auto offset = whitening.of_point(mean);
+  const auto spread = whitening.of(root);
   Level level =
       ball_terms(spread.coordinates, offset.coordinates, is_flat(root) || is_flat(E.factor), terms);
   // A flat ellipsoid holds no mass unless the Gaussian lies in its plane.

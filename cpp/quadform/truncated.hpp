@@ -6,7 +6,7 @@
 #pragma once
 
 #include "quadform/ball.hpp"
-#include "sets/ellipsoid.hpp"
+#include "quadform/whitening.hpp"
 
 namespace ellipsa {
 
@@ -71,13 +71,15 @@ template <class D>
   constexpr double kLargestParameter = 1e300;
   const D n = support.dim();
   const Vector<D> zeros(n, {}, 0.0);
-  const auto offset = whiten_point(support, mean);
-  auto spread = whiten(support.factor, root, zeros);
+  const Whitening<D> whitening(support, root);
+  const auto offset = whitening.of_point(mean);
+  auto spread = whitening.of(root);
   Law<D> law = {support, identity(n), {zeros, zeros}};
   const Truth<D> singular = is_flat(root) || is_flat(support.factor);
   if (any(singular)) compress_rows(spread.coordinates, law.turn, singular);
   const auto [sigma, converged] = orthogonalize_rows(spread.coordinates, law.turn);
   const Vector<D> o = law.turn * offset.coordinates;
+  law.turn = whitening.on_standard_axes(law.turn);
 
   // The pinned coordinates leave a smaller ball to the others.
   const Vector<D> fixed = entrywise(o, [&](int i) { return select(sigma[i] <= least, o[i], 0.0); });

@@ -115,7 +115,8 @@ struct Factored {
   Real<D> defect;  ///< the largest entry of Q - F F', scaled: above noise only if Q is indefinite
 };
 
-/// Cholesky's elimination with the greatest pivot first, stopped where only noise is left.
+/// Cholesky's elimination with the greatest pivot first, stopped where only noise is left. The
+/// `scales` are at least the square roots of the diagonal.
 template <class D>
 [[gnu::noinline]] Factored<D> pivoted_cholesky(const Matrix<D>& Q, const Vector<D>& scales) {
   using T = Real<D>;
@@ -128,7 +129,8 @@ template <class D>
       S(i, j) = Q(i, j) * unit[i] * unit[j];
       defect = select(unit[i] == 0.0 && Q(i, j) != 0.0, kInf, defect);
     }
-    S(i, i) = select(unit[i] > 0.0, 1.0, 0.0);
+    // Rounding must not choose among pivots that are all one.
+    S(i, i) = select(unit[i] > 0.0 && scales[i] == sqrt(Q(i, i)), 1.0, S(i, i));
   }
   for (int k = 0; k < n; ++k) {
     checkpoint(n);

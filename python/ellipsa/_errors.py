@@ -53,6 +53,10 @@ def _unit_diagonal(matrix: Array) -> Array:
 
 def _asymmetric(matrix: Array) -> str:
     gap = np.abs(_unit_diagonal(matrix) - _unit_diagonal(matrix).T)
+    # Beside a variance that was rounded from zero, a harmless gap looks the largest.
+    visible = np.abs(matrix - matrix.T) > 1e-12 * np.max(np.abs(matrix))
+    if np.any(gap[visible] > 1e-5):
+        gap[~visible] = 0
     i, j = np.unravel_index(np.argmax(gap), gap.shape)
     return f"is not symmetric: [{i}, {j}] is {matrix[i, j]}, but [{j}, {i}] is {matrix[j, i]}"
 
