@@ -15,8 +15,13 @@ def _logs(*values):
 def ruben(x, weights, df, nc):
     """Ruben's mixture of central chi-squares, whose terms are all positive."""
     w, df, nc = ([mp.mpf(float(v)) for v in a] for a in np.broadcast_arrays(weights, df, nc))
+    return _logs(*ruben_sums(mp.mpf(float(x)), w, df, nc, 1e-20))
+
+
+def ruben_sums(x, w, df, nc, tolerance):
+    """The same from and to numbers of mpmath, without the logarithms."""
     beta = min(w)
-    y, a = mp.mpf(float(x)) / (2 * beta), sum(df) / 2
+    y, a = x / (2 * beta), mp.fsum(df) / 2
     c = mp.exp(-sum(nc) / 2) * mp.fprod((beta / wi) ** (d / 2) for wi, d in zip(w, df, strict=True))
     decay = [1 - beta / wi for wi in w]
     upper, step = (
@@ -30,11 +35,11 @@ def ruben(x, weights, df, nc):
         lower.append(mass * step)  # the cdf, summed by parts so that nothing is subtracted
         if (
             k > y + 20
-            and c < 1e-20 * (1 - max(decay)) * min(sf, mass)
-            and step < 1e-20 * min(sf, pdf)
-            and lower[-1] < 1e-20 * max(lower)
+            and c < tolerance * (1 - max(decay)) * min(sf, mass)
+            and step < tolerance * min(sf, pdf)
+            and lower[-1] < tolerance * max(lower)
         ):
-            return _logs(sum(lower), sf, pdf / mp.mpf(float(x)))
+            return sum(lower), sf, pdf / x
         upper, a = upper + step, a + 1
         step *= y / a
         s = [c + g * si for g, si in zip(decay, s, strict=True)]

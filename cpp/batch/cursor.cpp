@@ -27,7 +27,7 @@ bool Cursor::next() {
       job_.report(failure_);
       return false;
     }
-    settle();
+    for (; failed_ != 0; failed_ &= failed_ - 1) blank(first_ + std::countr_zero(failed_));
   }
   first_ += count_;
   if (job_.abandoned()) return false;
@@ -53,17 +53,22 @@ void Cursor::record(unsigned lanes, Cause cause, int input) {
   failed_ |= lanes;
 }
 
-void Cursor::settle() {
-  for (; failed_ != 0; failed_ &= failed_ - 1) {
-    const std::int64_t item = first_ + std::countr_zero(failed_);
-    for (int i = 0; i < plan_.output_count; ++i) {
-      const auto& [data, entries, is_verdict] = plan_.outputs[i];
-      if (is_verdict) {
-        std::fill_n(data + item * entries, entries, 0);
-      } else {
-        std::fill_n(reinterpret_cast<double*>(data) + item * entries, entries,
-                    std::numeric_limits<double>::quiet_NaN());
-      }
+void Cursor::fail_late(std::int64_t item, Cause cause) {
+  if (job_.keeps_going()) {
+    blank(item);
+  } else {
+    job_.report({item, cause, kWholeItem});
+  }
+}
+
+void Cursor::blank(std::int64_t item) {
+  for (int i = 0; i < plan_.output_count; ++i) {
+    const auto& [data, entries, is_verdict] = plan_.outputs[i];
+    if (is_verdict) {
+      std::fill_n(data + item * entries, entries, 0);
+    } else {
+      std::fill_n(reinterpret_cast<double*>(data) + item * entries, entries,
+                  std::numeric_limits<double>::quiet_NaN());
     }
   }
 }

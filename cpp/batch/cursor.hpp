@@ -37,6 +37,15 @@ class Cursor {
   /// Whether the lanes hold the same items of this input as in the last group.
   bool repeats(int input) const { return sources_[input].repeats; }
 
+  /// The number of the item in lane 0, by which a kernel that queues items knows them later.
+  std::int64_t first() const { return first_; }
+  /// Writes an output of one number for an item of this group or an earlier one.
+  void put_late(std::int64_t item, int output, double value) {
+    reinterpret_cast<double*>(plan_.outputs[output].data)[item] = value;
+  }
+  /// Fails such an item. The kernel must answer all that it has queued, also after a failure.
+  void fail_late(std::int64_t item, Cause cause);
+
  protected:
   /// Where each lane's item of one input starts. Spare lanes repeat the last item.
   struct Source {
@@ -46,13 +55,12 @@ class Cursor {
 
   const Plan& plan() const { return plan_; }
   const Source& source(int input) const { return sources_[input]; }
-  std::int64_t first() const { return first_; }
   int count() const { return count_; }
   /// Marks lanes as failed. The first cause given for an item is the one reported.
   void record(unsigned lanes, Cause cause, int input);
 
  private:
-  void settle();
+  void blank(std::int64_t item);
   void seek(std::int64_t item);
   void advance(std::int64_t steps);
   void locate_group();

@@ -38,7 +38,7 @@ constexpr auto kFromAxes = []<class D>(Items<Real<D>>& items, D n) {
 
 constexpr auto kFromGaussian = []<class D>(Items<Real<D>>& items, D n) {
   using T = Real<D>;
-  Contour contour;
+  Tails tails;
   Outcome level{};
   Lanes last_p = kNaN, last_rank = kNaN;
   while (items.next()) {
@@ -46,7 +46,7 @@ constexpr auto kFromGaussian = []<class D>(Items<Real<D>>& items, D n) {
     const T p = items.scalar(1), rank = rank_of(cov.factor);
     items.fail(p < 0.0 || p >= 1.0, cause::kNotBelowOne, 1);
     if (any(Lanes(p) != last_p || Lanes(rank) != last_rank)) {
-      level = chi2_quantile(contour, p, false, rank, to_lanes(items.live()));
+      level = chi2_quantile(tails, p, false, rank, to_lanes(items.live()));
       last_p = select(to_lanes(items.live()), p, kNaN);
       last_rank = rank;
     }

@@ -52,19 +52,21 @@ void refuse_what_has_no_series(Items<Lanes>& items, const Form& form) {
 }
 
 void probability(Items<Lanes>& items) {
-  const Request request(items);
-  Contour contour;
-  General general(contour);
+  const Request request = Request::of(items);
+  const bool laguerre = request.method == Method::kLaguerre;
+  Probabilities probabilities(items, request);
+  Tails tails;
+  General general(tails);
   std::vector<Term> terms;
   while (items.next()) {
     const Lanes x = items.entry(0);
     const auto [form, plain] = read_form(items, 1, terms);
     if (!plain) {
       items.fail(is_finite(x) && !is_finite(x - form.offset), cause::kOutOfRange);
-      if (request.series) refuse_what_has_no_series(items, form);
+      if (laguerre) refuse_what_has_no_series(items, form);
     }
-    if (plain || request.series) {
-      put_probability(items, contour, x - form.offset, terms);
+    if (plain || laguerre) {
+      probabilities.put(x - form.offset, terms, items.live());
       continue;
     }
     const bool density = request.quantity == Quantity::kDensity;
@@ -75,11 +77,12 @@ void probability(Items<Lanes>& items) {
     items.fail(!outcome.converged, cause::kUnconverged);
     items.put(0, density && !request.log ? exp(outcome.value) : outcome.value);
   }
+  probabilities.finish();
 }
 
 void inverse(Items<Lanes>& items) {
-  Contour contour;
-  General general(contour);
+  Tails tails;
+  General general(tails);
   std::vector<Term> terms;
   while (items.next()) {
     const Lanes q = items.entry(0);

@@ -1,5 +1,6 @@
 // Integrity monitors: the probabilities of a missed detection, their inverses, and RAIM.
 #include "bindings/declare.hpp"
+#include "bindings/probability.hpp"
 #include "estimation/parity.hpp"
 #include "estimation/tangent.hpp"
 #include "quadform/mass.hpp"
@@ -67,8 +68,8 @@ void put_miss(Items<T>& items, const Outcome& log_miss) {
 
 /// The least threshold that keeps false alarms to `p` for every covariance up to most I.
 template <class T>
-Lanes threshold_for(Items<T>& items, Contour& contour, Lanes p, Lanes dof, Lanes most, Mask where) {
-  const Outcome level = chi2_quantile(contour, p, true, dof, where);
+Lanes threshold_for(Items<T>& items, Tails& tails, Lanes p, Lanes dof, Lanes most, Mask where) {
+  const Outcome level = chi2_quantile(tails, p, true, dof, where);
   const Lanes threshold = most * level.value;
   const Mask lost = p > 0.0 && p < 1.0 && !(threshold >= kTiny && threshold < kInf);
   items.fail(from_lanes<T>(where && !level.converged), cause::kUnconverged);
@@ -86,7 +87,7 @@ constexpr auto kTangentEllipsoid = [](auto& items, auto n) {
 };
 
 constexpr auto kExact = []<class D>(Items<Real<D>>& items, D n) {
-  Contour contour;
+  Probabilities misses(items, {Quantity::kLowerTail, items.flag(0)});
   std::vector<Term> terms;
   while (items.next()) {
     const auto bias = items.vector(0, n);
@@ -94,9 +95,9 @@ constexpr auto kExact = []<class D>(Items<Real<D>>& items, D n) {
     const Real<D> unit = 1.0 / sqrt(read_positive(items, 2));
     const Level level = ball_terms(unit * L, unit * bias, is_flat(L), terms);
     items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
-    const Tail tail = contour.tail(level.x, terms, to_lanes(items.live()));
-    put_miss(items, {tail.log_probability(false), tail.converged});
+    misses.put(level.x, terms, to_lanes(items.live()));
   }
+  misses.finish();
 };
 
 constexpr auto kDirectional = []<class D>(Items<Real<D>>& items, D n) {
@@ -141,11 +142,11 @@ void bound(Items<Lanes>& items) {
 }
 
 void alert_threshold(Items<Lanes>& items) {
-  Contour contour;
+  Tails tails;
   while (items.next()) {
     const Lanes p = read_probability(items, 0), dof = read_dof(items, 1);
     const Lanes most = read_positive(items, 2);
-    items.put(0, threshold_for(items, contour, p, dof, most, items.live()));
+    items.put(0, threshold_for(items, tails, p, dof, most, items.live()));
   }
 }
 
@@ -182,7 +183,7 @@ class Designs {
       if (entry.key != key(lane)) fresh = fresh || only_lane(lane);
     });
     if (any(fresh)) {
-      const Lanes level = threshold_for(items, contour_, false_alarm, dof, most, fresh);
+      const Lanes level = threshold_for(items, tails_, false_alarm, dof, most, fresh);
       const Outcome found = miss_.detectable_bias(
           MissBound::kTangent, missed, {level, dof, least, most}, fresh && to_lanes(items.live()));
       items.fail(from_lanes<T>(!found.converged), cause::kUnconverged);
@@ -210,7 +211,7 @@ class Designs {
   Entry& slot(double dof) { return entries_[static_cast<std::size_t>(dof) % entries_.size()]; }
 
   std::array<Entry, 64> entries_{};
-  Contour contour_;
+  Tails tails_;
   MissedDetection miss_;
 };
 

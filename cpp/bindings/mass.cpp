@@ -7,7 +7,7 @@ namespace ellipsa {
 namespace {
 
 constexpr auto kMass = []<class D>(Items<Real<D>>& items, D n) {
-  Contour contour;
+  Probabilities masses(items, Request::of(items));
   std::vector<Term> terms;
   while (items.next()) {
     const auto E = read_ellipsoid(items, 0, n);
@@ -15,8 +15,9 @@ constexpr auto kMass = []<class D>(Items<Real<D>>& items, D n) {
     const auto cov = read_semidefinite(items, 3, n);
     const Level level = mass_terms(E, mean, cov.factor, terms);
     items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
-    put_probability(items, contour, level.x, terms);
+    masses.put(level.x, terms, to_lanes(items.live()));
   }
+  masses.finish();
 };
 
 const Declarations kDeclarations = [](Registry& registry) {

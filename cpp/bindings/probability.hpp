@@ -1,39 +1,47 @@
 // What the kernels that end in a tail of the generalized chi-square share.
 #pragma once
 
-#include "batch/items.hpp"
+#include "batch/cursor.hpp"
 #include "quadform/laguerre.hpp"
 
 namespace ellipsa {
 
-/// Options 0 to 2 of such a kernel.
+/// Only tests ask for the contour alone, to compare the series with it.
+enum class Method { kFastest, kLaguerre, kContourAlone };
+
 struct Request {
-  explicit Request(const Cursor& items)
-      : quantity(static_cast<Quantity>(items.option(0))),
-        log(items.flag(1)),
-        series(items.flag(2)) {}
+  /// From options 0 to 2 of a kernel.
+  static Request of(const Cursor& items) {
+    return {static_cast<Quantity>(items.option(0)), items.flag(1),
+            static_cast<Method>(items.option(2))};
+  }
+
+  /// What was requested of the distribution that has this tail at x.
+  Outcome answer(Lanes x, Terms terms, const Tail& tail) const;
 
   Quantity quantity;
-  bool log, series;
+  bool log;
+  Method method = Method::kFastest;
 };
 
-/// Computes what was requested at x, and writes it to output 0.
-template <class T>
-void put_probability(Items<T>& items, Contour& contour, Lanes x, Terms terms) {
-  const Request request(items);
-  const Mask live = to_lanes(items.live()), upper = request.quantity == Quantity::kUpperTail;
-  Outcome outcome{};
-  if (request.series || request.quantity == Quantity::kDensity) {
-    outcome = request.series ? laguerre_log(contour, request.quantity, x, terms, live)
-                             : contour.log_density(x, terms, live);
-    if (!request.log) outcome.value = exp(outcome.value);
-  } else {
-    const Tail tail = contour.tail(x, terms, live);
-    outcome = {request.log ? tail.log_probability(upper) : tail.probability(upper), tail.converged};
-  }
-  items.fail(from_lanes<T>(!outcome.converged),
-             request.series ? cause::kSeriesRefused : cause::kUnconverged);
-  items.put(0, from_lanes<T>(outcome.value));
-}
+/// Writes output 0 of a kernel. Items wait here for others of their kind, so the kernel must call
+/// `finish` after its loop.
+class Probabilities final : TailQueue::Receiver {
+ public:
+  Probabilities(Cursor& items, Request request) : items_(items), request_(request), queue_(*this) {}
+
+  /// Takes the `live` lanes of the current group.
+  void put(Lanes x, Terms terms, Mask live);
+  void finish() { queue_.flush(); }
+
+ private:
+  void take(const TailQueue::Group& group, const Tail& tail) override;
+  void write(const TailQueue::Group& group, const Outcome& outcome, Cause cause);
+
+  Cursor& items_;
+  Request request_;
+  TailQueue queue_;
+  Tails tails_;
+};
 
 }  // namespace ellipsa

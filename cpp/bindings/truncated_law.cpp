@@ -20,21 +20,22 @@ void parent_terms(Items<Real<D>>& items, const BallLaw<D>& ball, std::vector<Ter
 }
 
 constexpr auto kMass = [](auto& items, auto n) {
-  Contour contour;
+  Probabilities masses(items, Request::of(items));
   std::vector<Term> terms;
   while (items.next()) {
     parent_terms(items, read_ball(items, 0, n), terms);
-    put_probability(items, contour, 1.0, terms);
+    masses.put(1.0, terms, to_lanes(items.live()));
   }
+  masses.finish();
 };
 
 template <class D>
-BallMoments<D> series_moments(Items<Real<D>>& items, Contour& contour, const BallLaw<D>& ball) {
+BallMoments<D> series_moments(Items<Real<D>>& items, Tails& tails, const BallLaw<D>& ball) {
   using T = Real<D>;
   const D n = ball.a.rows();
   std::vector<Term> terms;
   parent_terms(items, ball, terms);
-  const SeriesMoments series = laguerre_moments(contour, 1.0, terms, to_lanes(items.live()));
+  const SeriesMoments series = laguerre_moments(tails, 1.0, terms, to_lanes(items.live()));
   items.fail(from_lanes<T>(!series.converged), cause::kSeriesRefused);
   const Vector<D> parent = entrywise(ball.a, [&](int i) { return ball.b[i] / ball.a[i]; });
   BallMoments<D> moments = {parent, Matrix<D>(n, n), true};
@@ -57,14 +58,14 @@ enum class Summary { kContour, kLaguerre, kParent };
 constexpr auto kSummary = []<class D>(Items<Real<D>>& items, D n) {
   const auto wanted = static_cast<Summary>(items.option(0));
   BallSum sum;
-  Contour contour;
+  Tails tails;
   while (items.next()) {
     const Law<D> law = read_law(items, 0, n);
     if (wanted == Summary::kParent) items.fail(!has_parent(law.ball), kNoParent, 0);
     const Gaussian<D> gaussian = wanted == Summary::kContour ? summarize(items, sum, law, true)
                                  : wanted == Summary::kParent
                                      ? parent_of(law)
-                                     : placed(law, series_moments(items, contour, law.ball));
+                                     : placed(law, series_moments(items, tails, law.ball));
     const Matrix<D> second = items.flag(1) ? standard_factor(gaussian.root) : gram(gaussian.root);
     items.fail(!all_finite(gaussian.mean) || !all_finite(second), cause::kOutOfRange);
     items.put(

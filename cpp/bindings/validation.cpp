@@ -246,11 +246,11 @@ constexpr auto kWitness = []<class M>(Items<Real<M>>& items, M m) {
 };
 
 void threshold_of_alpha(Items<Lanes>& items) {
-  Contour contour;
+  Tails tails;
   while (items.next()) {
     const Lanes alpha = items.scalar(0);
     items.fail(alpha <= 0.0 || alpha > 1.0, "is not a probability in (0, 1]", 0);
-    const Outcome level = chi2_quantile(contour, alpha, true, items.option(0), items.live());
+    const Outcome level = chi2_quantile(tails, alpha, true, items.option(0), items.live());
     items.fail(!level.converged, cause::kUnconverged);
     items.put(0, level.value);
   }

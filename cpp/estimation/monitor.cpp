@@ -36,7 +36,7 @@ Lanes deviate(Lanes log_p) { return sqrt(-2.0 * log_p) - sqrt(-2.0 * log(-expm1(
 }  // namespace
 
 Lanes MissedDetection::log_cdf(Lanes x, Terms terms, Mask active, Mask& converged) {
-  const Tail tail = contour_.tail(x, terms, active);
+  const Tail tail = tails_.at(x, terms, active);
   converged = converged && (tail.converged || !active);
   return tail.log_probability(false);
 }

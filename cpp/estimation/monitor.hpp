@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "quadform/contour.hpp"
+#include "quadform/tails.hpp"
 #include "simd/univariate.hpp"
 
 namespace ellipsa {
@@ -47,7 +47,7 @@ class MissedDetection {
   /// Clears `converged` in the active lanes that fail.
   Lanes log_cdf(Lanes x, Terms terms, Mask active, Mask& converged);
 
-  Contour contour_;
+  Tails tails_;
   Maximizer maximize_;
   std::vector<Term> terms_;
 };

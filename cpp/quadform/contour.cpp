@@ -53,19 +53,4 @@ Tail Contour::tail(Lanes x, Terms terms, const Spread& spread, Mask active) {
           select(interior, tail.slope, 0.0), !interior || (tail.converged && tail.log_value < 0.0)};
 }
 
-Outcome Contour::log_density(Lanes x, Terms terms, Mask active) {
-  const Spread spread(terms);
-  const Tail at = tail(x, terms, spread, active);
-  Lanes value =
-      select(is_interior(x, spread), at.log_value + (log(at.slope) - log(x)), at.log_value);
-  if (any(x == 0.0)) {
-    // Near zero the density goes as x^(M - 1).
-    Lanes limit = -log_volume(terms);
-    for (const Term& term : terms) limit -= select(term.w > 0.0, 0.5 * term.nc, 0.0);
-    limit = select(spread.M == 1.0, limit, select(spread.M < 1.0, kInf, -kInf));
-    value = select(x == 0.0, limit, value);
-  }
-  return {value, at.converged};
-}
-
 }  // namespace ellipsa

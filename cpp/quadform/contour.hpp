@@ -1,4 +1,4 @@
-// Tails and density of the generalized chi-square, to full relative accuracy, by inverting its
+// Tails of the generalized chi-square, to full relative accuracy, by inverting its
 // Laplace transform along a hyperbola through the saddle point.
 #pragma once
 
@@ -10,9 +10,7 @@ namespace ellipsa {
 class Contour {
  public:
   /// Any x will do; NaN gives NaN. Lanes that are not `active` hold no result.
-  Tail tail(Lanes x, Terms terms, Mask active) { return tail(x, terms, Spread(terms), active); }
   Tail tail(Lanes x, Terms terms, const Spread& spread, Mask active);
-  Outcome log_density(Lanes x, Terms terms, Mask active);
 
  private:
   /// The sum as it stands. `sound` is false where it failed or cancelled.

@@ -17,7 +17,7 @@ void General::fold(const Form& form) {
 }
 
 Mask General::needs_descent(const Exact& y) const {
-  // The hyperbola takes y rounded, which shows where the distribution is narrow and far from zero.
+  // `Tails` takes y rounded, which shows where the distribution is narrow and far from zero.
   constexpr double kVisible = 1e-14, kNarrow = 100;
   const Spread spread(folded_);
   const Mask rounded = spread.W > 0.0 && spread.mean > kNarrow * spread.sd &&
@@ -39,8 +39,7 @@ Outcome General::probability(Lanes x, bool upper, bool logarithm, const Form& fo
   fold(form);
   const Exact y = two_sum(x, -form.offset);
   const Mask descent = needs_descent(y), of_upper = choose(reflected_, !upper, upper);
-  const Tail tail =
-      contour_.tail(select(reflected_, -y.value, y.value), folded_, active && !descent);
+  const Tail tail = tails_.at(select(reflected_, -y.value, y.value), folded_, active && !descent);
   Outcome outcome = {logarithm ? tail.log_probability(of_upper) : tail.probability(of_upper),
                      tail.converged};
   solve_each(active && descent, form, outcome, [&](int lane) {
@@ -54,8 +53,9 @@ Outcome General::log_density(Lanes x, const Form& form, Mask active) {
   fold(form);
   const Exact y = two_sum(x, -form.offset);
   const Mask descent = needs_descent(y);
+  const Lanes point = select(reflected_, -y.value, y.value);
   Outcome outcome =
-      contour_.log_density(select(reflected_, -y.value, y.value), folded_, active && !descent);
+      ellipsa::log_density(point, folded_, tails_.at(point, folded_, active && !descent));
   solve_each(active && descent, form, outcome,
              [&](int lane) { return signed_.log_density(y.value[lane], y.error[lane]); });
   return outcome;
@@ -64,8 +64,8 @@ Outcome General::log_density(Lanes x, const Form& form, Mask active) {
 Outcome General::quantile(Lanes q, bool upper, const Form& form, Mask active) {
   fold(form);
   const Mask descent = two_sided_ && !is_nan(q);
-  Outcome outcome = ellipsa::quantile(contour_, q, choose(reflected_, !upper, upper), folded_,
-                                      active && !descent);
+  Outcome outcome =
+      ellipsa::quantile(tails_, q, choose(reflected_, !upper, upper), folded_, active && !descent);
   outcome.value = select(reflected_, -outcome.value, outcome.value);
   solve_each(active && descent, form, outcome,
              [&](int lane) { return signed_.quantile(upper, q[lane]); });

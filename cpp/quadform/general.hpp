@@ -1,8 +1,8 @@
 // The generalized chi-square in full: weights of any sign, a normal term and an offset.
 #pragma once
 
-#include "quadform/contour.hpp"
 #include "quadform/signed.hpp"
+#include "quadform/tails.hpp"
 
 namespace ellipsa {
 
@@ -12,11 +12,11 @@ struct Form {
   Lanes sd, offset;
 };
 
-/// Sends each lane to the hyperbola if that serves it, as it is or reflected, and otherwise down
-/// the path of steepest descent. NaN gives NaN.
+/// Sends each lane to `Tails` if its weights have one sign, as it is or reflected, and otherwise
+/// down the path of steepest descent. NaN gives NaN.
 class General {
  public:
-  explicit General(Contour& contour) : contour_(contour) {}
+  explicit General(Tails& tails) : tails_(tails) {}
 
   Outcome probability(Lanes x, bool upper, bool logarithm, const Form& form, Mask active);
   Outcome log_density(Lanes x, const Form& form, Mask active);
@@ -25,13 +25,13 @@ class General {
  private:
   /// Sets the members below.
   void fold(const Form& form);
-  /// The lanes at x - offset = y that the hyperbola does not serve.
+  /// The lanes at x - offset = y that `Tails` does not serve.
   Mask needs_descent(const Exact& y) const;
   /// Replaces the lanes `where` of `outcome` by solve(lane).
   template <class Solve>
   void solve_each(Mask where, const Form& form, Outcome& outcome, const Solve& solve);
 
-  Contour& contour_;
+  Tails& tails_;
   SignedForm signed_;
   std::vector<Term> folded_;  ///< with the sizes of the weights
   Mask two_sided_, reflected_;

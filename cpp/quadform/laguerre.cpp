@@ -134,19 +134,19 @@ class Remainder {
 
 }  // namespace
 
-Outcome laguerre_log(Contour& contour, Quantity quantity, Lanes x, Terms terms, Mask active) {
+Outcome laguerre_log(Tails& tails, Quantity quantity, Lanes x, Terms terms, Mask active) {
   const bool density = quantity == Quantity::kDensity, upper = quantity == Quantity::kUpperTail;
   const Spread spread(terms);
   const Mask interior = x > 0.0 && x < kInf && spread.W > 0.0;
 
   // The first term is a central chi-square. The result is that times 1 + factor * (the series).
   const Term leading = {spread.W, spread.M + spread.M, 0.0};
-  const Tail gamma = contour.tail(x, {&leading, 1}, active);
+  const Tail gamma = tails.at(x, {&leading, 1}, active);
   const Lanes log_x_density = gamma.log_value + log(gamma.slope);
   Lanes log_base = gamma.log_probability(upper);
   Lanes log_factor = log_x_density - log(spread.M) - log_base;
   if (density) {
-    const Lanes edge = contour.log_density(x, terms, active && !interior).value;
+    const Lanes edge = log_density(x, terms, tails.at(x, terms, active && !interior)).value;
     log_base = select(interior, log_x_density - log(x), edge);
     log_factor = 0.0;
   }
@@ -184,12 +184,12 @@ Outcome laguerre_log(Contour& contour, Quantity quantity, Lanes x, Terms terms, 
   return {density ? value : min(0.0, value), error <= kSeriesTolerance * total && total < kInf};
 }
 
-SeriesMoments laguerre_moments(Contour& contour, Lanes x, Terms terms, Mask active) {
+SeriesMoments laguerre_moments(Tails& tails, Lanes x, Terms terms, Mask active) {
   const std::size_t n = terms.size(), count = 1 + n + triangle(n);
   const Spread spread(terms);
   const Mask random = spread.W > 0.0;
   const Term leading = {spread.W, spread.M + spread.M, 0.0};
-  const Tail gamma = contour.tail(x, {&leading, 1}, active);
+  const Tail gamma = tails.at(x, {&leading, 1}, active);
   const Lanes log_factor =
       gamma.log_value + log(gamma.slope) - log(spread.M) - gamma.log_probability(false);
   const Lanes factor = exp(log_factor), y = 0.5 * x / spread.W;

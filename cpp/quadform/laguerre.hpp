@@ -8,7 +8,7 @@
 
 #include <vector>
 
-#include "quadform/contour.hpp"
+#include "quadform/tails.hpp"
 
 namespace ellipsa {
 
@@ -19,7 +19,7 @@ enum class Quantity { kLowerTail, kUpperTail, kDensity };
 
 /// The logarithm of a tail or of the density. `converged` is false where the truncation bound and
 /// the rounding estimate do not together stay within kSeriesTolerance.
-Outcome laguerre_log(Contour& contour, Quantity quantity, Lanes x, Terms terms, Mask active);
+Outcome laguerre_log(Tails& tails, Quantity quantity, Lanes x, Terms terms, Mask active);
 
 /// The entries before row i of a lower triangle that is stored by rows.
 inline std::size_t triangle(std::size_t i) { return i * (i + 1) / 2; }
@@ -33,6 +33,6 @@ struct SeriesMoments {
 
 /// Theorem 3 of Cozman and Krotkov: the series of F, differentiated term by term in mu. Needs
 /// 0 < x < infinity, and one degree of freedom in each term.
-SeriesMoments laguerre_moments(Contour& contour, Lanes x, Terms terms, Mask active);
+SeriesMoments laguerre_moments(Tails& tails, Lanes x, Terms terms, Mask active);
 
 }  // namespace ellipsa

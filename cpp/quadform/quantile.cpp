@@ -20,7 +20,7 @@ Lanes below_quantile(Lanes log_p, Terms terms, Lanes M) {
 
 }  // namespace
 
-Outcome quantile(Contour& contour, Lanes q, Mask upper, Terms terms, Mask active) {
+Outcome quantile(Tails& tails, Lanes q, Mask upper, Terms terms, Mask active) {
   const Spread spread(terms);
   const Lanes W = spread.W, mean = spread.mean, sd = spread.sd;
   // Work with the smaller tail. Above one half, 1 - q is exact.
@@ -41,7 +41,7 @@ Outcome quantile(Contour& contour, Lanes q, Mask upper, Terms terms, Mask active
   Mask searching = active && p > 0.0 && W > 0.0, failed = false;
   for (int step = 0; step < kMostSteps && any(searching); ++step) {
     x = clamp(x, kTiny, kHuge);
-    const Tail at = contour.tail(x, terms, spread, searching);
+    const Tail at = tails.at(x, terms, spread, searching);
     failed = failed || (searching && !at.converged);
     const Lanes log_p = at.log_probability(of_upper);
     const Lanes shortfall = select(of_upper, log_p - target, target - log_p);  // > 0 if x is low

@@ -21,7 +21,8 @@ Both tails and the density keep their relative accuracy however small they are; 
 doubles, use the logarithms. A result that misses its tolerance raises `ConvergenceError`. NaN in
 ``x`` or ``q`` gives NaN.
 
-``method="contour"`` inverts the Laplace transform through its saddle point and serves all input.
+``method="contour"`` serves all input. It inverts the Laplace transform through its saddle point, or
+sums Ruben's series of positive terms where that is faster.
 ``method="laguerre"`` sums the series of Kotz, Johnson and Boyd; it is a cross-check for mild input,
 and raises `ConvergenceError` where it cannot deliver a relative error of 1e-9. It has no form for
 negative weights or a normal term, and raises `ValueError` for them.
@@ -109,7 +110,7 @@ def sf(
     offset: ArrayLike = 0,
     method: _Method = "contour",
 ) -> Numbers:
-    """Return ``P(Q > x)``, computed directly rather than as ``1 - cdf``.
+    """Return ``P(Q > x)``, which keeps its digits where ``1 - cdf`` would lose them.
 
     Examples
     --------
