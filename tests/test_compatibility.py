@@ -1,7 +1,7 @@
 """Programs and pickles written against a release keep working.
 
 `python tests/test_compatibility.py` records new public names, and stores the pickles of a new
-format. It never changes what is already recorded.
+format or type. It never changes what is already recorded.
 """
 
 import inspect
@@ -81,17 +81,25 @@ def test_stored_pickles_open_whole(path):
             )
 
 
-def test_the_current_format_has_a_pickle_of_every_type():
-    stored = pickle.loads((STORED / f"format-{FORMAT}.pickle").read_bytes())
+def types_without_a_pickle():
+    paths = STORED.glob(f"format-{FORMAT}[-.]*")
+    stored = [value for path in paths for value, _ in pickle.loads(path.read_bytes())]
     concrete = {kind for kind in _TYPES.values() if not kind.__subclasses__()}
-    assert concrete <= {type(part) for value, _ in stored for part in nested(value)}
+    return concrete - {type(part) for value in stored for part in nested(value)}
+
+
+def test_the_current_format_has_a_pickle_of_every_type():
+    assert not types_without_a_pickle()
 
 
 if __name__ == "__main__":
     STORED.mkdir(exist_ok=True)
     before = json.loads(SIGNATURES.read_text()) if SIGNATURES.exists() else {}
     SIGNATURES.write_text(json.dumps(interface() | before, indent=0, sort_keys=True) + "\n")
-    if not (path := STORED / f"format-{FORMAT}.pickle").exists():
+    if missing := types_without_a_pickle():
         values = [value[1:3] for value in collect("VALUES")]
+        if (path := STORED / f"format-{FORMAT}.pickle").exists():
+            path = path.with_stem("-".join([path.stem, *sorted(kind.__name__ for kind in missing)]))
+            values = [value for value in values if missing & set(map(type, nested(value)))]
         records = [(v, {name: part.tolist() for name, part in properties(v)}) for v in values]
         path.write_bytes(pickle.dumps(records, protocol=4))

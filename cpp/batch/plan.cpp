@@ -11,6 +11,7 @@ namespace {
 constexpr std::ptrdiff_t kLargestDimension = 1000;
 constexpr std::ptrdiff_t kMostTerms = 100'000;
 
+bool is_digit(char letter) { return std::isdigit(letter) != 0; }
 bool is_dimension(char letter) { return letter != 'k' && std::islower(letter) != 0; }
 
 std::ptrdiff_t longest_axis(char letter) {
@@ -47,6 +48,9 @@ class CoreAxes {
       : signature_(signature), arrays_(arrays), plan_(plan) {
     plan.extents.fill(1);
     set_by_.fill(-1);
+    for (std::size_t id = 0; id < signature.letters.size(); ++id) {
+      if (is_digit(signature.letters[id])) plan.extents[id] = signature.letters[id] - '0';
+    }
   }
 
   void read(int input) {
@@ -64,11 +68,11 @@ class CoreAxes {
 
  private:
   void match(int input, int id, std::ptrdiff_t length) {
-    if (set_by_[id] >= 0) {
+    const char letter = signature_.letters[id];
+    if (set_by_[id] >= 0 || is_digit(letter)) {
       if (length != plan_.extents[id]) refuse(input);
       return;
     }
-    const char letter = signature_.letters[id];
     const std::ptrdiff_t shortest = is_dimension(letter) ? 1 : 0;
     if (length < shortest || length > longest_axis(letter)) {
       refuse(input, std::string(" with ") + letter + " from " + std::to_string(shortest) + " to " +
@@ -159,7 +163,7 @@ Signature::Signature(std::string_view text) {
       current.broadcasts = true;
     } else if (c == '?') {
       current.is_verdict = true;
-    } else if (in_axes && std::isalpha(c) != 0) {
+    } else if (in_axes && std::isalnum(c) != 0 && c != '1') {
       if (letters.find(c) == std::string::npos) letters += c;
       current.axes.push_back(static_cast<int>(letters.find(c)));
     } else if (!in_axes && c != ' ' && c != ',' && c != '-') {

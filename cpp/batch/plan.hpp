@@ -19,7 +19,8 @@ inline constexpr int kMostOptions = 8;
 /// One argument of a signature such as "x(), weights(k|1), cov(n,n) -> inside?()".
 ///
 /// Each letter names a core axis: `k` counts terms, a capital counts anything else, and any other
-/// letter is the dimension of a space. "|1" lets the last axis broadcast; "?" marks a verdict.
+/// letter is the dimension of a space. A digit from 2 on is an axis of that length. "|1" lets the
+/// last axis broadcast; "?" marks a verdict.
 struct Parameter {
   std::string name;
   std::vector<int> axes;  ///< indices into Signature::letters; at most kMostCoreAxes

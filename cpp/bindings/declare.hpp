@@ -54,6 +54,15 @@ Runtime<T> dimension(const Items<T>& items, int id) {
 /// The rounding margin of a kernel whose option 0 turns outward rounding on.
 inline double margin_of(const Cursor& items, int n) { return items.option(0) * rounding_margin(n); }
 
+/// A radius, or another length that is squared.
+template <class T>
+T read_length(Items<T>& items, int input) {
+  const T length = items.scalar(input);
+  items.fail(length < 0.0, cause::kNegative, input);
+  items.fail(!is_finite(length * length), cause::kOutOfRange, input);
+  return length;
+}
+
 /// The ellipsoid whose center and standard factor are inputs `input` and `input + 1`.
 template <class D>
 Ellipsoid<D> read_ellipsoid(Items<Real<D>>& items, int input, D n) {

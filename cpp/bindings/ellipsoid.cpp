@@ -10,13 +10,13 @@ constexpr auto kCopyVector = [](auto& items, auto n) {
 };
 
 void copy_length(Items<Lanes>& items) {
-  while (items.next()) {
-    const Lanes length = items.scalar(0);
-    items.fail(length < 0.0, cause::kNegative, 0);
-    items.fail(!is_finite(length * length), cause::kOutOfRange, 0);
-    items.put(0, length);
-  }
+  while (items.next()) items.put(0, read_length(items, 0));
 }
+
+// Input 1 only gives the dimension.
+constexpr auto kFromRadius = [](auto& items, auto n) {
+  while (items.next()) items.put(0, read_length(items, 0) * identity(n));
+};
 
 constexpr auto kFromShape = [](auto& items, auto n) {
   while (items.next()) {
@@ -97,6 +97,7 @@ constexpr auto kContains = [](auto& items, auto n) {
 const Declarations kDeclarations = [](Registry& registry) {
   declare(registry, "copy_vector", "vector(n) -> copy(n)", kCopyVector);
   declare_on_lanes<copy_length>(registry, "copy_length", "length() -> copy()");
+  declare<2, 3>(registry, "factor_ball", "radius(), axes(n) -> factor(n,n)", kFromRadius);
   declare<2, 3>(registry, "factor_shape", "shape_matrix(n,n) -> shape(n,n), factor(n,n)",
                 kFromShape);
   declare(registry, "factor_axes", "semi_axes(n), rotation(n,n) -> factor(n,n)", kFromAxes);

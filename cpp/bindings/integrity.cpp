@@ -93,7 +93,8 @@ constexpr auto kExact = []<class D>(Items<Real<D>>& items, D n) {
     const auto bias = items.vector(0, n);
     const auto L = read_semidefinite(items, 1, n).factor;
     const Real<D> unit = 1.0 / sqrt(read_positive(items, 2));
-    const Level level = ball_terms(unit * L, unit * bias, is_flat(L), terms);
+    Vector<D> offset = unit * bias;
+    const Level level = ball_terms(unit * L, offset, is_flat(L), terms);
     items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
     misses.put(level.x, terms, to_lanes(items.live()));
   }

@@ -1,5 +1,5 @@
-// The trapezoid rule on a hyperbola through a saddle point: every probability, density and
-// truncated moment in the library is this one sum. docs/gchi2.md explains why it converges.
+// The trapezoid rule on a hyperbola through a saddle point: far tails, gradients and truncated
+// moments are all this one sum. docs/gchi2.md explains why it converges.
 //
 // In a variable t that is zero at the saddle, the two integrands are
 //   f(t) = exp((r - A0) t) prod_i exp(-m_i (log(1 - z_i) + z_i) + lam_i z_i^2/(1 - z_i)),
@@ -75,6 +75,8 @@ class Hyperbola {
   Integrals integrate(int lane, Demand demand = Demand::kTail, Sampler* sampler = nullptr);
 
   double coefficient(int pole, int lane) const { return scaled_[pole].a[lane]; }
+  /// The same for the pole at zero, by which g differs from f.
+  double coefficient_of_pole(int lane) const { return a0_[lane]; }
 
  private:
   /// A pole in units of the path's size: z = a t, and the noncentral part is c t^2/(1 - z).

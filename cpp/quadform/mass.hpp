@@ -11,24 +11,26 @@ namespace ellipsa {
 /// The mass is P(Q <= x), for the terms that came with it.
 struct Level {
   Lanes x;
+  Lanes unit;  ///< x and the weights are those of the unit ball times this
   Mask converged;
 };
 
 /// The event |offset + A z|^2 <= 1 for a standard normal z. A is a standard factor, or a regular
 /// matrix times one. Where it is `singular`, its nonzero rows need not be independent.
-template <class D>
-Level ball_terms(Matrix<D> A, Vector<D> offset, Truth<D> singular, std::vector<Term>& terms) {
+/// The offset is the first column of B, all of which is turned to the axes of the terms.
+template <class D, class K>
+Level ball_terms(Matrix<D> A, Matrix<D, K>& B, Truth<D> singular, std::vector<Term>& terms) {
   // Beyond this noncentrality a term is constant to 125 digits.
   constexpr double kConstant = 1e250;
-  if (any(singular)) compress_rows(A, offset, singular);
-  const auto [sigma, converged] = orthogonalize_rows(A, offset);
+  if (any(singular)) compress_rows(A, B, singular);
+  const auto [sigma, converged] = singular_values(A, B);
   // Dividing x and the weights by the largest sigma keeps both in range.
   const Lanes unit = inverse_power_of_two(clamp(Lanes(max_abs(sigma)), 0x1p-1000, 0x1p1000));
   Lanes room = 1.0;
   Mask random = false;
   terms.resize(A.rows());
   for (int i = 0; i < A.rows(); ++i) {
-    const Lanes s = sigma[i], d = offset[i];
+    const Lanes s = sigma[i], d = B(i, 0);
     const Lanes w = s * unit * s, nc = square(d / s);
     const Mask counts = nc <= kConstant && w >= kTiny;
     terms[i] = {select(counts, w, 0.0), 1.0, select(counts, nc, 0.0)};
@@ -36,7 +38,7 @@ Level ball_terms(Matrix<D> A, Vector<D> offset, Truth<D> singular, std::vector<T
     random = random || counts;
   }
   // A Gaussian that is a single point is judged as `contains` judges it.
-  return {select(random, room, room + kBoundarySlack) * unit,
+  return {select(random, room, room + kBoundarySlack) * unit, unit,
           to_lanes(converged) && is_finite(Lanes(max_abs(sigma))) && !is_nan(room)};
 }
 
@@ -45,7 +47,7 @@ template <class D>
 Level mass_terms(const Ellipsoid<D>& E, const Vector<D>& mean, const Matrix<D>& root,
                  std::vector<Term>& terms) {
   const Whitening<D> whitening(E, root);
-  const auto offset = whitening.of_point(mean);
+  auto offset = whitening.of_point(mean);
   const auto spread = whitening.of(root);
   Level level =
       ball_terms(spread.coordinates, offset.coordinates, is_flat(root) || is_flat(E.factor), terms);

@@ -19,6 +19,10 @@ class Saddle {
 
   Mask upper() const { return upper_; }
   const Crossing& crossing() const { return crossing_; }
+  /// The crossing point c, in the units of the weights that were given.
+  Lanes point() const { return c_ * scale_; }
+  /// 1 - 2 w c of term i, to full relative accuracy.
+  Lanes gap(int i) const { return scaled_[i].e; }
   /// The logarithm of the tail, given the integral of g along a path through the crossing.
   Lanes log_tail(Lanes of_g) const { return (exponent() + log(v_ * of_g)) * stretch_; }
   /// x times the density is what log_tail makes of this times the integral of f.

@@ -273,4 +273,10 @@ ELLIPSA_INLINE Exact two_product(Lanes a, Lanes b) {
   return {product, (((a1 * b1 - product) + a1 * b2) + a2 * b1) + a2 * b2};
 }
 
+/// a b - c d, with an error of about one rounding of the result.
+ELLIPSA_INLINE Lanes difference_of_products(Lanes a, Lanes b, Lanes c, Lanes d) {
+  const Exact left = two_product(a, b), right = two_product(c, d);
+  return (left.value - right.value) + (left.error - right.error);
+}
+
 }  // namespace ellipsa

@@ -4,6 +4,7 @@
 // the matrix is only badly scaled (Demmel and Veselic, "Jacobi's method is more accurate than QR").
 #pragma once
 
+#include "simd/elementary.hpp"
 #include "simd/linalg.hpp"
 
 namespace ellipsa {
@@ -42,6 +43,29 @@ template <class R, class C, class K>
 
 namespace detail {
 
+/// A matrix is scaled to about this size, so that its squares span 540 decades without underflow.
+inline constexpr double kHeadroom = 0x1p400;
+
+template <class R, class C>
+ELLIPSA_INLINE Real<R> scale_with_headroom(const Matrix<R, C>& A) {
+  return inverse_power_of_two(max(max_abs(A), 0x1p-600)) * kHeadroom;
+}
+
+/// The least rotation that makes [[a, g], [g, b]] diagonal, in the lanes where it is `needed`.
+template <class T>
+struct Rotation {
+  ELLIPSA_INLINE Rotation(T a, T b, T g, MaskOf<T> needed) {
+    const T half_gap = 0.5 * (b - a);
+    const T radius2 = mul_add(half_gap, half_gap, g * g);
+    const T adjacent = mul_add(radius2, rsqrt(radius2), abs(half_gap));
+    const T inverse = rsqrt(mul_add(adjacent, adjacent, g * g));
+    c = select(needed, adjacent * inverse, 1.0);
+    s = select(needed, g * copysign(inverse, half_gap), 0.0);
+  }
+
+  T c, s;
+};
+
 /// Turns a large A by the eigenvectors of A A', which leaves the sweeps little to do. A badly
 /// scaled matrix would lose its small singular values that way, so it is left alone.
 template <class C, class K>
@@ -77,11 +101,9 @@ template <class R, class C, class K>
 SingularValues<R> orthogonalize_rows(Matrix<R, C>& A, Matrix<R, K>& B) {
   using T = Real<R>;
   constexpr int kMostSweeps = 60;
-  constexpr double kHeadroom = 0x1p400;  // squares then span 540 decades without underflow
   const R n = A.rows();
   const C m = A.cols();
-  const T largest = max(max_abs(A), 0x1p-600);
-  const T scale = inverse_power_of_two(largest) * kHeadroom;
+  const T scale = detail::scale_with_headroom(A);
   const T unscale = inverse_power_of_two(scale);
   for (int i = 0; i < A.size(); ++i) A[i] *= scale;
   if constexpr (!kOnLanes<T>) detail::precondition_rows(A, B);
@@ -101,12 +123,7 @@ SingularValues<R> orthogonalize_rows(Matrix<R, C>& A, Matrix<R, K>& B) {
         const Truth<R> needed = g * g > max(tolerance * a * b, kTiny);
         if (!any(needed)) continue;
         moved = moved || needed;
-        const T half_gap = 0.5 * (b - a);
-        const T radius2 = mul_add(half_gap, half_gap, g * g);
-        const T adjacent = mul_add(radius2, rsqrt(radius2), abs(half_gap));
-        const T inverse = rsqrt(mul_add(adjacent, adjacent, g * g));
-        const T c = select(needed, adjacent * inverse, 1.0);
-        const T s = select(needed, g * copysign(inverse, half_gap), 0.0);
+        const auto [c, s] = detail::Rotation<T>(a, b, g, needed);
         rotate_rows(A, i, j, c, s);
         rotate_rows(B, i, j, c, s);
       }
@@ -115,6 +132,31 @@ SingularValues<R> orthogonalize_rows(Matrix<R, C>& A, Matrix<R, K>& B) {
   SingularValues<R> result{Vector<R>(n), !moved};
   for (int i = 0; i < n; ++i) result.values[i] = norm(A.row(i), m) * unscale;
   for (int i = 0; i < A.size(); ++i) A[i] *= unscale;
+  return result;
+}
+
+/// As `orthogonalize_rows`, for a caller that needs only the values and U'B.
+template <class D, class K>
+SingularValues<D> singular_values(Matrix<D> A, Matrix<D, K>& B) {
+  return orthogonalize_rows(A, B);
+}
+
+/// In the plane one rotation is enough, and the determinant gives the lesser value all its digits.
+template <class K>
+SingularValues<Fixed<2>> singular_values(Matrix<Fixed<2>> A, Matrix<Fixed<2>, K>& B) {
+  const Lanes scale = detail::scale_with_headroom(A), unscale = inverse_power_of_two(scale);
+  A = scale * A;
+  const Matrix<Fixed<2>> squares = gram(A);
+  const Lanes size = max(squares(0, 0), squares(1, 1)), unit = inverse_power_of_two(size);
+  const Lanes a = unit * squares(0, 0), b = unit * squares(1, 1), g = unit * squares(1, 0);
+  const Lanes radius2 = mul_add(0.5 * (b - a), 0.5 * (b - a), g * g);
+  const auto [c, s] = detail::Rotation<Lanes>(a, b, g, radius2 >= kTiny && g != 0.0);
+  rotate_rows(B, 0, 1, c, s);
+  const Lanes greater = sqrt(mul_add(0.5, a + b, sqrt(radius2)) * power_of_two(size));
+  const Lanes lesser = abs(difference_of_products(A[0], A[3], A[1], A[2])) / max(greater, kTiny);
+  SingularValues<Fixed<2>> result{Vector<Fixed<2>>({}), true};
+  result.values[0] = select(b >= a, lesser, greater) * unscale;
+  result.values[1] = select(b >= a, greater, lesser) * unscale;
   return result;
 }
 

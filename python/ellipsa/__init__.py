@@ -3,9 +3,9 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from . import gchi2, integrity
+from . import conjunction, gchi2, integrity
 from ._calculus import fogel_huang, outer_intersection, outer_sum
-from ._ellipsoid import Ellipsoid
+from ._ellipsoid import Ellipsoid, MassGradient
 from ._errors import ConvergenceError
 from ._extended import ExtendedObject, ExtendedObjectTracker
 from ._native import core as _core
@@ -23,6 +23,7 @@ __all__ = [
     "ExtendedObject",
     "ExtendedObjectTracker",
     "Interval",
+    "MassGradient",
     "QuasiLinearModel",
     "SetObserver",
     "Strip",
@@ -30,6 +31,7 @@ __all__ = [
     "ThickObserver",
     "TruncatedGaussian",
     "TruncatedGaussianFilter",
+    "conjunction",
     "discrepancy",
     "fogel_huang",
     "gchi2",

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._convert import as_array, as_shape, broadcast_batches, choice, compact, expect
+from ._convert import as_array, as_shape, broadcast_batches, choice, compact, expect, zeros
 from ._kernel import Kernel
 from ._random import draw_lazily
 from ._types import Array, Numbers, Seed, Size, Verdicts
@@ -15,7 +15,7 @@ from ._value import Value, frozen
 
 _own_center = Kernel("copy_vector", {"vector": "center"})
 _own_mean = Kernel("copy_vector", {"vector": "mean"})
-_own_radius = Kernel("copy_length", {"length": "radius"})
+_factor_ball = Kernel("factor_ball")
 _factor_shape = Kernel("factor_shape")
 _factor_axes = Kernel("factor_axes")
 _factor_gaussian = Kernel("factor_gaussian")
@@ -25,6 +25,7 @@ _volume = Kernel("volume")
 _bounds = Kernel("bounds")
 _contains = Kernel("contains")
 _gaussian_mass = Kernel("gaussian_mass")
+_gaussian_mass_gradient = Kernel("gaussian_mass_gradient")
 _enclosing = Kernel("enclosing")
 _encloses = Kernel("encloses")
 _intersects = Kernel("intersects")
@@ -61,6 +62,19 @@ class Intersection(NamedTuple):
 
     ellipsoid: Ellipsoid
     consistent: Verdicts
+
+
+class MassGradient(NamedTuple):
+    """A Gaussian mass with its gradient in each argument.
+
+    The two matrices G are symmetric, and a change dX of their argument changes the value by
+    ``sum(G * dX)``. The gradient in the ellipsoid's center is ``-mean``.
+    """
+
+    value: Numbers
+    mean: Array
+    cov: Array
+    shape_matrix: Array
 
 
 def check_fit(vector: Array, vector_name: str, matrix: Array, matrix_name: str) -> None:
@@ -118,8 +132,8 @@ class Ellipsoid(Value):
         >>> Ellipsoid.ball([0, 0, 0], [1, 2, 5])
         <Ellipsoid with batch_shape=(3,), dim=3>
         """
-        (owned,), (length,) = _own_center(center), _own_radius(radius)
-        factor = length[..., None, None] * np.eye(owned.shape[-1])
+        (owned,) = _own_center(center)
+        (factor,) = _factor_ball(radius, zeros(owned.shape[-1]))
         check_fit(owned, "center", factor, "radius")
         return cls._checked(_center=owned, _factor=factor)
 
@@ -347,7 +361,7 @@ class Ellipsoid(Value):
         cov : array_like, shape (..., n, n)
             May be singular. A flat ellipsoid holds no mass unless the Gaussian lies in its plane.
         outside : bool
-            Return the probability of the outside, computed directly rather than as a complement.
+            Return the probability of the outside, which keeps its digits however small it is.
         log : bool
             Return the logarithm, which goes on past the range of doubles.
         method : {"contour", "laguerre"}
@@ -361,3 +375,24 @@ class Ellipsoid(Value):
         """
         options = bool(outside), bool(log), choice(method, "method", ("contour", "laguerre"))
         return _gaussian_mass(self._center, self._factor, mean, cov, options=options)[0][()]
+
+    def gaussian_mass_gradient(
+        self, mean: ArrayLike, cov: ArrayLike, *, outside: bool = False, log: bool = False
+    ) -> MassGradient:
+        """Return `gaussian_mass` with its gradients in `mean`, `cov` and the shape matrix.
+
+        With `log` they are the gradients of the logarithm, which keep their digits however small
+        the mass is. Where the mass is exactly 0 or 1 they are zero. `cov` may be singular, but the
+        ellipsoid must not be flat.
+
+        Examples
+        --------
+        >>> disc = Ellipsoid.ball([0, 0], 10)
+        >>> g = disc.gaussian_mass_gradient([200, 50], np.diag([900, 60]) ** 2, log=True)
+        >>> print(f"{g.value:.6f}", g.mean.round(6))
+        -7.357709 [-0.000247 -0.013793]
+        """
+        value, *gradients = _gaussian_mass_gradient(
+            self._center, self._factor, mean, cov, options=(bool(outside), bool(log))
+        )
+        return MassGradient(value[()], *gradients)

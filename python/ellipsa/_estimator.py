@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._convert import as_array, is_lazy
 from ._kernel import Kernel, StepKernel
+from ._progress import progress_bar
 from ._types import Array
 
 #: The first two options of an estimator's kernel.
@@ -47,12 +48,8 @@ def run_kernel(
             raise
     if not progress or any(map(is_lazy, arguments)):  # Dask has bars of its own
         return kernel(*arguments, options=options)
-    try:
-        from tqdm.auto import tqdm
-    except ImportError:
-        raise ImportError("progress=True needs tqdm: pip install 'ellipsa[progress]'") from None
     batch, extents = kernel.layout(*arguments)
-    with tqdm(total=math.prod(batch) * extents["T"], unit="step", unit_scale=True) as bar:
+    with progress_bar(total=math.prod(batch) * extents["T"], unit="step", unit_scale=True) as bar:
         results = kernel(*arguments, options=options, progress=lambda n: bar.update(n - bar.n))
         bar.update(bar.total - bar.n)
     return results

@@ -24,7 +24,7 @@ class _Parameter(NamedTuple):
 def _parse(text: str) -> list[_Parameter]:
     found = re.findall(r"([\w.]+)(\??)\((.*?)\)", text)
     return [
-        _Parameter(name, re.sub("[^A-Za-z]", "", axes), bool(mark)) for name, mark, axes in found
+        _Parameter(name, re.sub("[^A-Za-z2-9]", "", axes), bool(mark)) for name, mark, axes in found
     ]
 
 

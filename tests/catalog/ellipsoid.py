@@ -47,6 +47,12 @@ CALLS = [
     method("bounds"),
     method("contains", points=vectors(3)),
     *(method("gaussian_mass", n, mean=vectors(n), cov=definite(n)) for n in (2, 4, 13)),
+    *(
+        method(
+            "gaussian_mass_gradient", n, shape_matrix=definite(n), mean=vectors(n), cov=definite(n)
+        )
+        for n in (2, 4, 13)
+    ),
 ]
 
 VALUES = [Ellipsoid(**shaped(3)), Ellipsoid.ball(vectors(2), 2)]

@@ -1,7 +1,7 @@
 """Pictures, drawn with Matplotlib (the extra ``plot``).
 
-Each function takes ``ax=None`` and Matplotlib's keywords, projects onto ``dims=(0, 1)`` and returns
-the artists that it made.
+Each function takes ``ax=None`` and Matplotlib's keywords, and returns the artists that it made. A
+set of more than two dimensions is projected onto ``dims=(0, 1)``.
 """
 
 try:
@@ -10,12 +10,14 @@ except ImportError:
     raise ImportError("ellipsa.plot needs Matplotlib: pip install 'ellipsa[plot]'") from None
 
 from ._ellipse import ellipse
+from ._encounter import encounter
 from ._gate import gate
 
 __all__ = [
     "bounds",
     "density",
     "ellipse",
+    "encounter",
     "gate",
     "missed_detection",
     "thick",

@@ -4,13 +4,16 @@ These take and return plain arrays, check nothing, and leave out the rare cases 
 handle: each says which.
 """
 
+from ._conjunction import collision_probability, disc_mass
 from ._quadform import gaussian_mass, gchi2_logs, gchi2_quantile
 from ._sets import fogel_huang, gate_bracket, intersects, outer_sum
 
 __all__ = [
     "baum_update",
+    "collision_probability",
     "detectable_bias",
     "dikin_intersection",
+    "disc_mass",
     "fogel_huang",
     "gate_bracket",
     "gaussian_mass",
