@@ -6,6 +6,7 @@ nav:
   - index.md
   - installing.md
   - batches.md
+  - conjunctions.md
   - ellipsoids.md
   - gchi2.md
   - validation.md

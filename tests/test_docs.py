@@ -4,6 +4,7 @@ import doctest
 import pkgutil
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -40,7 +41,8 @@ def test_docstrings(name):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages(page):
+def test_pages(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     text = page.read_text()
     session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
     test = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
