@@ -41,7 +41,7 @@ elseif(ELLIPSA_SIMD STREQUAL "all")
   set(instruction_sets baseline avx2 avx512)
 elseif(ELLIPSA_SIMD STREQUAL "native")
   file(WRITE "${CMAKE_BINARY_DIR}/probe.cpp"
-       "#include <cstdio>\n#include \"${CMAKE_SOURCE_DIR}/cpp/bindings/cpu.hpp\"\n"
+       "#include <cstdio>\n#include \"${CMAKE_SOURCE_DIR}/cpp/module/cpu.hpp\"\n"
        "int main() { std::fputs(ellipsa::best_instruction_set(), stdout); }\n")
   try_run(probe_result probe_compiled "${CMAKE_BINARY_DIR}/probe" "${CMAKE_BINARY_DIR}/probe.cpp"
           RUN_OUTPUT_VARIABLE instruction_sets)
@@ -61,11 +61,11 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   endif()
 endif()
 
-Python_add_library(_cpu MODULE WITH_SOABI cpp/bindings/cpu.cpp)
+Python_add_library(_cpu MODULE WITH_SOABI cpp/module/cpu.cpp)
 install(TARGETS _cpu DESTINATION ellipsa/_native)
 
 # What holds no arithmetic is compiled once, for any CPU.
-file(GLOB plumbing CONFIGURE_DEPENDS cpp/batch/*.cpp cpp/bindings/module.cpp)
+file(GLOB plumbing CONFIGURE_DEPENDS cpp/batch/*.cpp cpp/module/module.cpp)
 add_library(plumbing OBJECT ${plumbing})
 target_link_libraries(plumbing PUBLIC pybind11::headers Python::Module Threads::Threads)
 target_compile_definitions(plumbing PRIVATE
@@ -74,7 +74,7 @@ target_compile_definitions(plumbing PRIVATE
 
 # One module for each instruction set, so that the linker never mixes their inline functions.
 file(GLOB_RECURSE kernels CONFIGURE_DEPENDS cpp/*.cpp)
-list(REMOVE_ITEM kernels ${plumbing} "${CMAKE_SOURCE_DIR}/cpp/bindings/cpu.cpp")
+list(REMOVE_ITEM kernels ${plumbing} "${CMAKE_SOURCE_DIR}/cpp/module/cpu.cpp")
 foreach(set IN LISTS instruction_sets)
   if(NOT DEFINED flags_${set})
     message(FATAL_ERROR "ELLIPSA_SIMD names an unknown instruction set: ${set}")

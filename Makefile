@@ -11,7 +11,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 CPP := $(shell find cpp -name '*.[ch]pp')
 
-.PHONY: build demo test bench docs sanitize lint format clean
+.PHONY: build demo test record bench docs sanitize lint format clean
 
 build: $(VENV)/has-build
 	$(call install,.)
@@ -23,6 +23,10 @@ demo: $(VENV)/has-build
 test: $(VENV)/has-build
 	$(call install,'.[test]')
 	$(RUN) $(BIN)/python -m pytest $(TESTS)
+
+record: $(VENV)/has-build
+	$(call install,'.[test]')
+	PYTHONPATH=tests/helpers $(BIN)/python tests/rules/test_compatibility.py
 
 bench: SIMD = all
 bench: $(VENV)/has-build
@@ -43,7 +47,7 @@ sanitize:
 		TESTS="-m 'not heavy' $(TESTS)"
 	CMAKE_ARGS=-DELLIPSA_SANITIZE=thread $(MAKE) test VENV=.venv-sanitize BUILD=build-thread \
 		RUN='OPENBLAS_NUM_THREADS=1 TSAN_OPTIONS=halt_on_error=1:suppressions=.ci/tsan.supp $(call preload,libtsan.so)' \
-		TESTS="tests/test_runtime.py tests/test_every_call.py -k 'thread and not fork'"
+		TESTS="tests/rules/test_runtime.py tests/rules/test_every_call.py -k 'thread and not fork'"
 
 lint: $(VENV)/has-lint
 	$(call install,'.[plot]')

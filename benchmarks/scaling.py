@@ -9,7 +9,7 @@ import numpy as np
 
 import ellipsa as el
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+sys.path.append(str(Path(__file__).parent.parent / "tests/helpers"))
 from support import covariances
 
 rng = np.random.default_rng(0)

@@ -8,8 +8,8 @@ import functools
 import numpy as np
 import pytest
 from catalog.conjunction import MESSAGE
+from encounters import exact_log_probability, orbits
 from support import covariances, rotations, transposed
-from test_encounter import exact_log_probability, orbits
 
 import ellipsa as el
 from ellipsa import reference

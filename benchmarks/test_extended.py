@@ -13,7 +13,7 @@ import pytest
 
 from ellipsa import ExtendedObject, ExtendedObjectTracker, reference
 
-sys.path.append(str(Path(__file__).parent.parent / "tests"))
+sys.path.append(str(Path(__file__).parent.parent / "tests/helpers"))
 import extended_scenes as scenes
 
 RUNS, I2 = 24, np.eye(2)

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "batch/job.hpp"
-#include "simd/checkpoint.hpp"
+#include "linalg/checkpoint.hpp"
 
 namespace ellipsa {
 

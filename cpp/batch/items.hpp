@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "batch/cursor.hpp"
-#include "simd/matrix.hpp"
+#include "linalg/matrix.hpp"
 
 namespace ellipsa {
 

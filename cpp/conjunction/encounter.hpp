@@ -2,8 +2,8 @@
 // relative velocity. docs/conjunctions.md states the model and where it fails.
 #pragma once
 
+#include "linalg/products.hpp"
 #include "simd/elementary.hpp"
-#include "simd/linalg.hpp"
 
 namespace ellipsa::conjunction {
 

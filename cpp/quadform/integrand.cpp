@@ -2,7 +2,7 @@
 
 #include <tuple>
 
-#include "simd/checkpoint.hpp"
+#include "linalg/checkpoint.hpp"
 
 namespace ellipsa {
 namespace {

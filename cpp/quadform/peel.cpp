@@ -7,8 +7,8 @@
 // have if the faint term had one degree of freedom.
 #include <algorithm>
 
+#include "linalg/checkpoint.hpp"
 #include "quadform/contour.hpp"
-#include "simd/checkpoint.hpp"
 
 namespace ellipsa {
 namespace {

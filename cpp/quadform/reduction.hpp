@@ -4,8 +4,8 @@
 // for independent standard normals y = V z. Each square is completed, unless w_j is too small.
 #pragma once
 
-#include "simd/factor.hpp"
-#include "simd/jacobi.hpp"
+#include "linalg/factor.hpp"
+#include "linalg/jacobi.hpp"
 
 namespace ellipsa {
 

@@ -1,16 +1,16 @@
 // The ellipsoid {center + factor u : |u| <= 1}, and what follows directly from that form.
 #pragma once
 
+#include "linalg/factor.hpp"
+#include "linalg/jacobi.hpp"
 #include "simd/elementary.hpp"
-#include "simd/factor.hpp"
-#include "simd/jacobi.hpp"
 
 namespace ellipsa {
 
 template <class D>
 struct Ellipsoid {
   Vector<D> center;
-  Matrix<D> factor;  ///< a standard factor of the shape matrix (see simd/factor.hpp)
+  Matrix<D> factor;  ///< a standard factor of the shape matrix (see linalg/factor.hpp)
 
   D dim() const { return center.rows(); }
 };

@@ -7,8 +7,8 @@
 // "Computation of minimum-volume covering ellipsoids").
 #pragma once
 
+#include "linalg/solvers.hpp"
 #include "sets/ellipsoid.hpp"
-#include "simd/solvers.hpp"
 
 namespace ellipsa {
 

@@ -6,8 +6,8 @@
 // f <= s^2 <= max(ga, gb) and f' = ga - gb, so most pairs are decided long before the maximum.
 #pragma once
 
+#include "linalg/solvers.hpp"
 #include "sets/pencil.hpp"
-#include "simd/solvers.hpp"
 
 namespace ellipsa {
 

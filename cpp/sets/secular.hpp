@@ -2,7 +2,7 @@
 // nearest point of an ellipsoid, the farthest point, and the mode of a truncated Gaussian.
 #pragma once
 
-#include "simd/linalg.hpp"
+#include "linalg/products.hpp"
 
 namespace ellipsa {
 

@@ -5,8 +5,8 @@
 // Whatever is proved of |W x| carries over to |K^-1 x| at the price of the defect of W.
 #pragma once
 
+#include "linalg/inverse.hpp"
 #include "sets/outward.hpp"
-#include "simd/inverse.hpp"
 
 namespace ellipsa {
 

@@ -4,13 +4,21 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
 from . import conjunction, gchi2, integrity
-from ._calculus import fogel_huang, outer_intersection, outer_sum
-from ._ellipsoid import Ellipsoid, MassGradient
 from ._errors import ConvergenceError
 from ._extended import ExtendedObject, ExtendedObjectTracker
 from ._native import core as _core
+from ._observers import QuasiLinearModel, SetObserver, ThickObserver
 from ._options import options, show_config
-from ._thick import Interval, QuasiLinearModel, SetObserver, Strip, ThickEllipsoid, ThickObserver
+from ._sets import (
+    Ellipsoid,
+    Interval,
+    MassGradient,
+    Strip,
+    ThickEllipsoid,
+    fogel_huang,
+    outer_intersection,
+    outer_sum,
+)
 from ._truncated import TruncatedGaussian, TruncatedGaussianFilter
 from ._validation import Estimate, discrepancy, validate
 

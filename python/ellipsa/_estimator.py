@@ -1,4 +1,4 @@
-"""What the recursive estimators share. Their loop over time is in cpp/estimation/loop.hpp."""
+"""What the recursive estimators share. Their loop over time is in cpp/batch/loop.hpp."""
 
 import math
 from functools import cache
@@ -58,6 +58,6 @@ def run_kernel(
 def no_envelope(n: int) -> Array:
     """Return the envelope of a new state, which its first prediction fills in.
 
-    It caps the directions that no sensor sees. Only cpp/bindings/envelope.hpp reads the numbers.
+    It caps the directions that no sensor sees. Only cpp/sets/envelope_arguments.hpp reads the numbers.
     """
     return np.zeros(2 * n * n + n + 1)

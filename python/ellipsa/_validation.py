@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from . import gchi2
 from ._convert import as_array, broadcast_batches, expect, own, zeros
-from ._ellipsoid import Bounds, check_fit
 from ._kernel import Kernel
 from ._options import options
+from ._sets._ellipsoid import Bounds, check_fit
 from ._types import Array, Numbers, Verdicts
 from ._value import Value
 

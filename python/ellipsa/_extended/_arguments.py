@@ -56,7 +56,7 @@ def optional_covariance(value: ArrayLike | None, name: str, size: int = 2) -> Ar
 
 
 class Model(NamedTuple):
-    """A measurement model. `code` is a Method of cpp/estimation/extended/update.hpp."""
+    """A measurement model. `code` is a Method of cpp/extended/update.hpp."""
 
     code: int
     scaling_mean: Array

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._convert import as_array, expect
-from .._ellipsoid import Ellipsoid, check_fit
 from .._kernel import Kernel
+from .._sets._ellipsoid import Ellipsoid, check_fit
 from .._types import Array, Numbers, Verdicts
 from .._value import Value
 from ._arguments import (

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._ellipsoid import Ellipsoid
+from .._sets._ellipsoid import Ellipsoid
 from .._types import Array
 from .._value import Value
 from ._object import ExtendedObject, outline

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._convert import as_array, broadcast_batches, choice, expect
-from .._ellipsoid import Ellipsoid
 from .._estimator import BOTH, PREDICT, UPDATE, as_step, no_envelope, run_kernel
 from .._kernel import Kernel
+from .._sets._ellipsoid import Ellipsoid
 from .._types import Array, Verdicts
 from .._value import Value
 from ._law import MOMENTS, PARENT, TruncatedGaussian

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Literal, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calculus import outer_sum
 from .._convert import as_shape, broadcast_batches, choice, compact, expect
-from .._ellipsoid import Ellipsoid
 from .._kernel import Kernel
 from .._options import options, settings
 from .._random import draw_lazily
+from .._sets._calculus import outer_sum
+from .._sets._ellipsoid import Ellipsoid
 from .._types import Array, Numbers, Seed, Size, Verdicts
 from .._value import Value
 
@@ -77,7 +77,7 @@ class TruncatedGaussian(Value):
     """
 
     # x = center + factor @ turn.T @ u, where u has the density exp(b @ u - a @ u**2 / 2) on the
-    # unit ball (see cpp/quadform/truncated.hpp). The parent is kept only if it was given.
+    # unit ball (see cpp/truncated/law.hpp). The parent is kept only if it was given.
     _fields: ClassVar = {
         "_support": 0,
         **dict(zip(_ARRAYS, (1, 2, 2, 1, 1), strict=True)),

@@ -5,8 +5,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from .._convert import choice
-from .._ellipsoid import Ellipsoid
 from .._kernel import Kernel
+from .._sets._ellipsoid import Ellipsoid
 from .._types import Numbers
 
 Method = Literal["tangent", "envelope"]

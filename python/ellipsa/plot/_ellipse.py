@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 
 from .._convert import expect
-from .._ellipsoid import Ellipsoid
+from .._sets._ellipsoid import Ellipsoid
 from ._common import add_patches, current, plane
 
 

@@ -9,8 +9,8 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.patches import Ellipse
 
 from .._convert import as_array, expect
-from .._ellipsoid import Ellipsoid
 from .._options import options
+from .._sets._ellipsoid import Ellipsoid
 from ..conjunction import Encounter
 from ._common import current
 from ._ellipse import ellipse

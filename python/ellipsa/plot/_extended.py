@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
 
-from .._ellipsoid import Ellipsoid
+from .._sets._ellipsoid import Ellipsoid
 from ._common import current, plane
 from ._ellipse import ellipse
 

@@ -8,7 +8,7 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.patches import Ellipse
 
 from .._convert import expect
-from .._thick import ThickEllipsoid
+from .._sets import ThickEllipsoid
 from ._ellipse import ellipse
 
 

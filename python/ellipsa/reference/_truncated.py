@@ -1,4 +1,4 @@
-"""Truncated Gaussians and their filter. The letters are those of cpp/quadform/tilt.hpp."""
+"""Truncated Gaussians and their filter. The letters are those of cpp/truncated/tilt.hpp."""
 
 from typing import Any
 

@@ -1,0 +1,132 @@
+"""The observer of Rauh, Bourgois and Jaulin, which carries a thick ellipsoid."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._convert import expect
+from .._kernel import Kernel
+from .._sets._ellipsoid import Ellipsoid
+from .._sets._interval import Interval
+from .._sets._thick_ellipsoid import ThickEllipsoid, as_thick
+from .._types import Array
+from ._model import QuasiLinearModel
+from ._observer import Observer, ObserverState, ObserverTrack, Prior
+from ._set_observer import enclosing_state
+
+
+class ThickState(ObserverState):
+    """A thick ellipsoid, and a box; the box and the outer set each hold the true state."""
+
+    _fields: ClassVar = {"_lower": 1, "_upper": 1, "_consistent": 0, "_thick": 0}
+    _thick: ThickEllipsoid
+
+    @classmethod
+    def _from_results(cls, results: Sequence[Array]) -> ThickState:
+        parts = *results[:3], ThickEllipsoid._from_parts(results[3:])
+        return cls._of(**dict(zip(cls._fields, parts, strict=True)))
+
+    def _arguments(self) -> Sequence[Array]:
+        return self._lower, self._upper, *self._thick._operand()
+
+    @property
+    def thick(self) -> ThickEllipsoid:
+        """The outer set, and an inner set of states that the data cannot rule out."""
+        return self._thick
+
+    @property
+    def ellipsoid(self) -> Ellipsoid:
+        """The outer set."""
+        return self._thick.outer
+
+
+class ThickTrack(ObserverTrack[ThickState]):
+    """The result of `ThickObserver.run`."""
+
+    @property
+    def thick(self) -> ThickEllipsoid:
+        """The thick ellipsoids, with batch shape (..., T)."""
+        return self._steps.thick
+
+
+def _state_numbers(states: Iterable[int], dim: int) -> tuple[int, ...]:
+    try:
+        listed = list(states)
+        if any(isinstance(state, bool | np.bool_) for state in listed):
+            raise TypeError
+        numbers = [operator.index(state) for state in listed]
+    except TypeError:
+        raise TypeError(f"constant_states must be a sequence of integers, not {states!r}") from None
+    if not all(-dim <= number < dim for number in numbers):
+        raise ValueError(f"constant_states must be among the {dim} states, but are {numbers}")
+    return tuple(sorted({number % dim for number in numbers}))
+
+
+class ThickObserver(Observer[ThickState, ThickTrack]):
+    """The observer of Rauh, Bourgois and Jaulin, with outer and inner sets.
+
+    Its outer bounds hold at every step, but are much wider than those of `SetObserver`, and grow
+    at each update in any direction that is not observable. The inner set holds states that cannot
+    be ruled out. It need not hold the true state, and is usually gone after a few steps.
+
+    Parameters
+    ----------
+    model : QuasiLinearModel
+    observation : array_like, shape (..., m, n)
+    noise_bound : array_like, shape (..., m)
+        ``abs(y - observation @ x) <= noise_bound`` at every step. One number may stand for all.
+    constant_states : sequence of int
+        States that the model leaves exactly as they are. Their bounds never widen, and each update
+        takes those bounds as one more, virtual, measurement.
+
+    Examples
+    --------
+    >>> observer = ThickObserver(QuasiLinearModel(Interval([[0.9]], [[1.1]])), [[1]], 0.5)
+    >>> T = observer.predict(observer.start(Ellipsoid.ball([0], 1))).thick
+    >>> print(f"{T.inner_radius:.3f} {T.outer_radius:.3f}")
+    0.900 1.100
+    """
+
+    _settings = ("_constant_states",)
+    _shown = ("model", "observation", "noise_bound", "constant_states")
+    _constant_states: tuple[int, ...]
+    _state_type = ThickState
+    _track_type = ThickTrack
+    _kernels = Kernel("thick_observer"), Kernel("thick_observer", {"state": "prior"})
+
+    def __init__(
+        self,
+        model: QuasiLinearModel,
+        observation: ArrayLike,
+        noise_bound: ArrayLike,
+        *,
+        constant_states: Iterable[int] = (),
+    ) -> None:
+        expect(model, "model", QuasiLinearModel)
+        constant = _state_numbers(constant_states, model.dim)
+        self._equip(model, observation, noise_bound, _constant_states=constant)
+
+    @property
+    def constant_states(self) -> tuple[int, ...]:
+        """The states that get virtual measurements."""
+        return self._constant_states
+
+    def _first_state(self, prior: Prior) -> ThickState:
+        around = enclosing_state(prior)
+        if isinstance(prior, Interval):
+            # Of the shape that holds the box, with no inner set.
+            center, factor, _, outer = as_thick(around.ellipsoid)._operand()
+            thick = ThickEllipsoid._from_parts((center, factor, 0 * outer, outer))
+        else:
+            thick = as_thick(prior)
+        return ThickState._of(
+            _lower=around._lower, _upper=around._upper, _consistent=around._consistent, _thick=thick
+        )
+
+    def _last_arguments(self, state: ThickState) -> Sequence[ArrayLike]:
+        return *state._arguments(), np.array(self._constant_states, float)

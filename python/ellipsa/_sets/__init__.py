@@ -1,0 +1,18 @@
+"""Ellipsoids, intervals, strips and thick ellipsoids, with their calculus."""
+
+from ._calculus import fogel_huang, outer_intersection, outer_sum
+from ._ellipsoid import Ellipsoid, MassGradient
+from ._interval import Interval
+from ._strip import Strip
+from ._thick_ellipsoid import ThickEllipsoid
+
+__all__ = [
+    "Ellipsoid",
+    "Interval",
+    "MassGradient",
+    "Strip",
+    "ThickEllipsoid",
+    "fogel_huang",
+    "outer_intersection",
+    "outer_sum",
+]

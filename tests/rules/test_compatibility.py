@@ -1,0 +1,105 @@
+"""Programs and pickles written against a release keep working.
+
+`make record` runs this file, which records new public names and stores the pickles of a new format
+or type. It never changes what is already recorded.
+"""
+
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from catalog import collect
+from every_call import properties
+
+import ellipsa as el
+from ellipsa._value import _TYPES, FORMAT, Value
+
+STORED = Path(__file__).parents[1] / "stored"
+SIGNATURES = STORED / "signatures.json"
+
+
+def describe(parameter):
+    default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+    mark = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**", parameter.KEYWORD_ONLY: "+"}
+    return mark.get(parameter.kind, "") + parameter.name + default.replace(" ", "")
+
+
+def members(owner, prefix):
+    """Yield each public name with its parameters, where + marks one that is keyword-only."""
+    inherited = () if inspect.ismodule(owner) else (*dir(tuple), *dir(ArithmeticError))
+    for name in getattr(owner, "__all__", None) or dir(owner):
+        if name.startswith("_") or name in inherited:
+            continue
+        member = getattr(owner, name)
+        if inspect.ismodule(member) or inspect.isclass(member):
+            yield from members(member, f"{prefix}{name}.")
+        takes_arguments = callable(member) and member is not el.ConvergenceError
+        parameters = inspect.signature(member).parameters.values() if takes_arguments else ()
+        yield prefix + name, " ".join(map(describe, parameters))
+
+
+def interface():
+    found = dict(members(el, ""))
+    for module in (el.plot, el.reference):
+        found.update(members(module, module.__name__.removeprefix("ellipsa.") + "."))
+    for name, kind in _TYPES.items():  # results and states, which users meet but do not make
+        found.update(members(kind, f"{name}."))
+    return found
+
+
+def test_every_recorded_name_keeps_its_signature():
+    found = interface()
+    for name, recorded in json.loads(SIGNATURES.read_text()).items():
+        old, new = recorded.split(), found[name].split()
+        assert [word for word in new if word in old] == old, name
+        assert all("=" in word or word[0] == "*" for word in new if word not in old), name
+        positional = [word for word in old if word[0] not in "+*"]
+        assert new[: len(positional)] == positional, name
+
+
+def test_every_public_name_is_recorded():
+    assert set(interface()) == set(json.loads(SIGNATURES.read_text()))
+
+
+def nested(value):
+    yield value
+    for _, part, _ in value._parts():
+        if isinstance(part, Value):
+            yield from nested(part)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem)
+def test_stored_pickles_open_whole(path):
+    for value, recorded in pickle.loads(path.read_bytes()):
+        found = dict(properties(value))
+        for name, expected in recorded.items():
+            np.testing.assert_allclose(
+                found[name], np.array(expected), rtol=1e-9, atol=1e-9, err_msg=name
+            )
+
+
+def types_without_a_pickle():
+    paths = STORED.glob(f"format-{FORMAT}[-.]*")
+    stored = [value for path in paths for value, _ in pickle.loads(path.read_bytes())]
+    concrete = {kind for kind in _TYPES.values() if not kind.__subclasses__()}
+    return concrete - {type(part) for value in stored for part in nested(value)}
+
+
+def test_the_current_format_has_a_pickle_of_every_type():
+    assert not types_without_a_pickle()
+
+
+if __name__ == "__main__":
+    STORED.mkdir(exist_ok=True)
+    before = json.loads(SIGNATURES.read_text()) if SIGNATURES.exists() else {}
+    SIGNATURES.write_text(json.dumps(interface() | before, indent=0, sort_keys=True) + "\n")
+    if missing := types_without_a_pickle():
+        values = [value[1:3] for value in collect("VALUES")]
+        if (path := STORED / f"format-{FORMAT}.pickle").exists():
+            path = path.with_stem("-".join([path.stem, *sorted(kind.__name__ for kind in missing)]))
+            values = [value for value in values if missing & set(map(type, nested(value)))]
+        records = [(v, {name: part.tolist() for name, part in properties(v)}) for v in values]
+        path.write_bytes(pickle.dumps(records, protocol=4))
