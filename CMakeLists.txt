@@ -65,7 +65,8 @@ Python_add_library(_cpu MODULE WITH_SOABI cpp/module/cpu.cpp)
 install(TARGETS _cpu DESTINATION ellipsa/_native)
 
 # What holds no arithmetic is compiled once, for any CPU.
-file(GLOB plumbing CONFIGURE_DEPENDS cpp/batch/*.cpp cpp/module/module.cpp)
+file(GLOB plumbing CONFIGURE_DEPENDS cpp/batch/*.cpp cpp/module/module.cpp cpp/module/arguments.cpp
+     cpp/module/results.cpp)
 add_library(plumbing OBJECT ${plumbing})
 target_link_libraries(plumbing PUBLIC pybind11::headers Python::Module Threads::Threads)
 target_compile_definitions(plumbing PRIVATE

@@ -64,6 +64,7 @@ void Cursor::fail_late(std::int64_t item, Cause cause) {
 void Cursor::blank(std::int64_t item) {
   for (int i = 0; i < plan_.output_count; ++i) {
     const auto& [data, entries, is_verdict] = plan_.outputs[i];
+    if (data == nullptr) continue;
     if (is_verdict) {
       std::fill_n(data + item * entries, entries, 0);
     } else {

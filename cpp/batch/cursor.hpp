@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "batch/names.hpp"
 #include "batch/plan.hpp"
 #include "batch/status.hpp"
 
@@ -28,20 +29,29 @@ class Cursor {
   /// For items that take long: lets Ctrl-C and progress bars through. False means stop at once.
   bool pulse(int steps = 0);
 
-  /// The length of the core axis whose letter is the `id`-th to appear in the signature.
-  int extent(int id) const { return plan_.extents[id]; }
-  double option(int index) const { return plan_.options[index]; }
-  bool flag(int index) const { return option(index) != 0; }
+  int extent(Axis axis) const { return plan_.extents[axis.id]; }
+  double number(Option option) const { return plan_.options[option.index]; }
+  bool flag(Option option) const { return number(option) != 0; }
+  /// For an enumeration that lists the choices as the signature does.
+  template <class Choice>
+  Choice choice(Option option) const {
+    return static_cast<Choice>(static_cast<int>(number(option)));
+  }
+  /// One, except in tests that show the margins of outer bounds to be needed.
+  double margins() const { return plan_.margins; }
+
+  /// Whether the caller gave an input that may be absent.
+  bool has(In input) const { return plan_.inputs[input.index].given; }
   /// The rounding level of the type in which the user held an input.
-  double epsilon(int input) const { return plan_.inputs[input].epsilon; }
+  double epsilon(In input) const { return plan_.inputs[input.index].epsilon; }
   /// Whether the lanes hold the same items of this input as in the last group.
-  bool repeats(int input) const { return sources_[input].repeats; }
+  bool repeats(In input) const { return sources_[input.index].repeats; }
 
   /// The number of the item in lane 0, by which a kernel that queues items knows them later.
   std::int64_t first() const { return first_; }
   /// Writes an output of one number for an item of this group or an earlier one.
-  void put_late(std::int64_t item, int output, double value) {
-    reinterpret_cast<double*>(plan_.outputs[output].data)[item] = value;
+  void put_late(std::int64_t item, Out output, double value) {
+    reinterpret_cast<double*>(plan_.outputs[output.index].data)[item] = value;
   }
   /// Fails such an item. The kernel must answer all that it has queued, also after a failure.
   void fail_late(std::int64_t item, Cause cause);
@@ -70,8 +80,8 @@ class Cursor {
   int width_, count_ = 0;
   std::int64_t first_ = 0, chunk_end_ = 0;
   std::vector<std::int64_t> index_;  // of the next item, innermost axis first
-  std::array<const char*, kMostInputs> position_{};
-  std::array<Source, kMostInputs> sources_{};
+  std::array<const char*, kMostArrays> position_{};
+  std::array<Source, kMostArrays> sources_{};
   unsigned failed_ = 0;
   Failure failure_{};
   std::function<void()> outer_checkpoint_;  // a signal handler can start a call within a call

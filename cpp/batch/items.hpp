@@ -8,20 +8,7 @@
 
 namespace ellipsa {
 
-/// An input or output by its number, or what is left of it at fixed places along its first core
-/// axes: {input, t} is step t of a "z(T,m)". Outputs can be fixed along one axis, inputs along two.
-struct Slice {
-  Slice(int index) : index(index) {}
-  Slice(int index, std::ptrdiff_t first) : index(index), depth(1), at{first, 0} {}
-  Slice(int index, std::ptrdiff_t first, std::ptrdiff_t second)
-      : index(index), depth(2), at{first, second} {}
-
-  int index, depth = 0;
-  std::array<std::ptrdiff_t, 2> at{};
-};
-
 /// The current group of items: kWidth of them if T is Lanes, one if it is double.
-/// Inputs and outputs are numbered as in the kernel's signature.
 template <class T>
 class Items : public Cursor {
  public:
@@ -42,14 +29,15 @@ class Items : public Cursor {
   /// The lanes that hold an item which has not failed. Iterations need not wait for the others.
   Flags live() const { return live_; }
 
-  void fail(Flags where, Cause cause, int input = kWholeItem) {
-    if (!any(where && live_)) return;
-    record(lane_bits(where && live_), cause, input);
-    live_ = live_ && !where;
-  }
+  /// Blames the item as a whole, or one input.
+  void fail(Flags where, Cause cause) { blame(where, cause, kWholeItem); }
+  void fail(Flags where, Cause cause, In input) { blame(where, cause, input.index); }
+
+  /// A further dimension of the kernel.
+  Runtime<T> dimension(Axis axis) const { return {extent(axis)}; }
 
   /// Entry (i, j) of an input, unchecked.
-  ELLIPSA_INLINE T entry(Slice input, std::ptrdiff_t i = 0, std::ptrdiff_t j = 0) const {
+  ELLIPSA_INLINE T entry(In input, std::ptrdiff_t i = 0, std::ptrdiff_t j = 0) const {
     const auto* strides = plan().inputs[input.index].core_strides.data();
     std::ptrdiff_t offset = i * strides[input.depth] + j * strides[input.depth + 1];
     if (input.depth > 0) offset += input.at[0] * strides[0] + input.at[1] * strides[1];
@@ -61,36 +49,37 @@ class Items : public Cursor {
   }
 
   template <class R, class C>
-  Matrix<R, C> unchecked(Slice input, R rows, C cols) {
+  Matrix<R, C> unchecked(In input, R rows, C cols) {
     Matrix<R, C> result(rows, cols);
     load(input, result.data(), rows, cols);
     return result;
   }
 
   // These three fail the items that hold a NaN or an infinity.
-  T scalar(Slice input) {
+  T scalar(In input) {
     const T value = entry(input);
-    fail(!is_finite(value), cause::kNotFinite, input.index);
+    fail(!is_finite(value), cause::kNotFinite, input);
     return value;
   }
   template <class D>
-  Vector<D> vector(Slice input, D n) {
+  Vector<D> vector(In input, D n) {
     return matrix(input, n, One{});
   }
   template <class R, class C>
-  Matrix<R, C> matrix(Slice input, R rows, C cols) {
+  Matrix<R, C> matrix(In input, R rows, C cols) {
     Matrix<R, C> result(rows, cols);
-    fail(!load(input, result.data(), rows, cols), cause::kNotFinite, input.index);
+    fail(!load(input, result.data(), rows, cols), cause::kNotFinite, input);
     return result;
   }
 
-  void put(Slice output, T value) { store(output, &value, 1); }
+  void put(Out output, T value) { store(output, &value, 1); }
   template <class R, class C>
-  void put(Slice output, const Matrix<R, C>& value) {
+  void put(Out output, const Matrix<R, C>& value) {
     store(output, value.data(), value.size());
   }
-  void put_verdict(Slice output, Flags verdict) {
+  void put_verdict(Out output, Flags verdict) {
     const Output& array = plan().outputs[output.index];
+    if (array.data == nullptr) return;
     char* to = array.data + first() * array.entries + output.at[0];
     const unsigned bits = lane_bits(verdict);
     for (int lane = 0, end = count(); lane < end; ++lane)
@@ -98,6 +87,12 @@ class Items : public Cursor {
   }
 
  private:
+  void blame(Flags where, Cause cause, int input) {
+    if (!any(where && live_)) return;
+    record(lane_bits(where && live_), cause, input);
+    live_ = live_ && !where;
+  }
+
   // Arrays need not be aligned.
   ELLIPSA_INLINE static double read(const char* from) {
     double value = 0;
@@ -112,7 +107,7 @@ class Items : public Cursor {
   }
 
   /// Returns the lanes in which every entry is finite.
-  [[gnu::noinline]] Flags load(Slice input, T* __restrict to, int rows, int cols) {
+  [[gnu::noinline]] Flags load(In input, T* __restrict to, int rows, int cols) {
     Flags finite = true;
     for (int i = 0; i < rows; ++i) {
       for (int j = 0; j < cols; ++j, ++to) {
@@ -123,8 +118,9 @@ class Items : public Cursor {
     return finite;
   }
 
-  [[gnu::noinline]] void store(Slice output, const T* from, int entries) {
+  [[gnu::noinline]] void store(Out output, const T* from, int entries) {
     const Output& array = plan().outputs[output.index];
+    if (array.data == nullptr) return;
     double* to =
         reinterpret_cast<double*>(array.data) + first() * array.entries + output.at[0] * entries;
     if constexpr (kOnLanes<T>) {

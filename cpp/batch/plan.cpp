@@ -4,6 +4,7 @@
 #include <cctype>
 #include <limits>
 #include <stdexcept>
+#include <string>
 
 namespace ellipsa {
 namespace {
@@ -34,43 +35,91 @@ std::string shape_text(const ArrayView& array, int ndim) {
 
 /// "a.center" is called "a" in messages.
 std::string public_name(const Parameter& parameter) {
-  return parameter.name.substr(0, parameter.name.find('.'));
+  return std::string(parameter.name.view().substr(0, parameter.name.view().find('.')));
 }
 
-int batch_ndim(const Parameter& parameter, const ArrayView& array) {
-  return std::max(0, array.ndim - static_cast<int>(parameter.axes.size()));
+/// What an absent input reads: a one among zeros, which strides turn into the identity.
+Input stand_in(char kind) {
+  static constexpr auto kSpike = [] {
+    std::array<double, 2 * kLargestDimension + 1> spike{};
+    spike[kLargestDimension] = 1;
+    return spike;
+  }();
+  const auto* one = reinterpret_cast<const char*>(&kSpike[kLargestDimension]);
+  const std::ptrdiff_t step = kind == 'I' ? sizeof(double) : 0;
+  const double epsilon = std::numeric_limits<double>::epsilon();
+  return {kind == '0' ? one + sizeof(double) : one, {step, -step}, epsilon, false};
 }
 
-/// Matches the core axes of all inputs with each other.
-class CoreAxes {
+/// The shapes of the inputs of one call.
+class Shapes {
  public:
-  CoreAxes(const Signature& signature, const ArrayView* arrays, Plan& plan)
-      : signature_(signature), arrays_(arrays), plan_(plan) {
-    plan.extents.fill(1);
-    set_by_.fill(-1);
-    for (std::size_t id = 0; id < signature.letters.size(); ++id) {
-      if (is_digit(signature.letters[id])) plan.extents[id] = signature.letters[id] - '0';
+  Shapes(const Signature& signature, const ArrayView* arrays, bool one_step)
+      : signature_(signature),
+        inputs_(signature.arrays[kInput]),
+        arrays_(arrays),
+        dropped_(one_step ? 'T' : '\0') {
+    for (int id = 0; id < signature.letters.size; ++id) {
+      const char letter = signature.letters[id];
+      const bool counts = std::isupper(letter) != 0 && letter != dropped_;
+      axes_[id] = {id, is_digit(letter) ? letter - '0' : counts ? 0 : 1, -1};
+    }
+    // An absent identity makes its two axes one.
+    for (int i = 0; i < inputs_.size; ++i) {
+      if (arrays[i].data != nullptr || inputs_[i].absent != 'I') continue;
+      const int from = axis(inputs_[i].axes[0]).same_as, to = axis(inputs_[i].axes[1]).same_as;
+      for (CoreAxis& other : axes_) other.same_as = other.same_as == from ? to : other.same_as;
     }
   }
 
-  void read(int input) {
-    const Parameter& parameter = signature_.inputs[input];
+  /// Matches the core axes of an input with those of the inputs before it.
+  Input read(int input) {
+    const Parameter& parameter = inputs_[input];
     const ArrayView& array = arrays_[input];
-    const int core = static_cast<int>(parameter.axes.size());
-    plan_.inputs[input] = {array.data, {}, array.epsilon};
-    if (parameter.broadcasts && (array.ndim == 0 || array.shape[array.ndim - 1] == 1)) return;
-    if (array.ndim < core) refuse(input);
-    for (int axis = 0; axis < core; ++axis) {
-      match(input, parameter.axes[axis], array.shape[array.ndim - core + axis]);
-      plan_.inputs[input].core_strides[axis] = array.strides[array.ndim - core + axis];
+    if (array.data == nullptr) return stand_in(parameter.absent);
+    Input result = {array.data, {}, array.epsilon, true};
+    if (parameter.broadcasts && (array.ndim == 0 || array.shape[array.ndim - 1] == 1))
+      return result;
+    if (array.ndim < core_ndim(input)) refuse(input);
+    for (int core = 0, own = batch_ndim(input); core < parameter.axes.size; ++core) {
+      if (parameter.axes[core] == dropped_) continue;
+      match(input, parameter.axes[core], array.shape[own]);
+      result.core_strides[core] = array.strides[own++];
     }
+    return result;
+  }
+
+  int extent(char letter) { return axis(letter).length; }
+  int batch_ndim(int input) const { return std::max(0, arrays_[input].ndim - core_ndim(input)); }
+
+  /// The batch axis that is `depth` places from the innermost.
+  LoopAxis broadcast(int depth) const {
+    LoopAxis result{1, {}};
+    for (int i = 0; i < inputs_.size; ++i) {
+      const int own = batch_ndim(i) - 1 - depth;
+      if (own < 0 || arrays_[i].shape[own] == 1) continue;
+      if (result.length != 1 && result.length != arrays_[i].shape[own]) refuse_batches();
+      result.length = arrays_[i].shape[own];
+      result.strides[i] = arrays_[i].strides[own];
+    }
+    return result;
   }
 
  private:
-  void match(int input, int id, std::ptrdiff_t length) {
-    const char letter = signature_.letters[id];
-    if (set_by_[id] >= 0 || is_digit(letter)) {
-      if (length != plan_.extents[id]) refuse(input);
+  struct CoreAxis {
+    int same_as, length, set_by;
+  };
+
+  CoreAxis& axis(char letter) { return axes_[axes_[signature_.axis(letter)].same_as]; }
+  int core_ndim(int input) const {
+    const auto& axes = inputs_[input].axes;
+    return axes.size - static_cast<int>(std::count(axes.begin(), axes.end(), dropped_));
+  }
+
+  void match(int input, char letter, std::ptrdiff_t length) {
+    CoreAxis& known = axis(letter);
+    if (known.set_by >= 0 || is_digit(letter)) {
+      if (length != known.length) refuse(input);
       return;
     }
     const std::ptrdiff_t shortest = is_dimension(letter) ? 1 : 0;
@@ -78,63 +127,46 @@ class CoreAxes {
       refuse(input, std::string(" with ") + letter + " from " + std::to_string(shortest) + " to " +
                         std::to_string(longest_axis(letter)));
     }
-    set_by_[id] = input;
-    plan_.extents[id] = static_cast<int>(length);
+    known.set_by = input;
+    known.length = static_cast<int>(length);
   }
 
-  [[noreturn]] void refuse(int input, std::string reason = "") const {
-    const Parameter& parameter = signature_.inputs[input];
+  [[noreturn]] void refuse(int input, std::string reason = "") {
     std::vector<std::string> wanted = {"..."};
-    for (const int id : parameter.axes) {
-      const bool known = set_by_[id] >= 0 && set_by_[id] != input;
-      wanted.push_back(known ? std::to_string(plan_.extents[id])
-                             : std::string(1, signature_.letters[id]));
-      if (known && reason.empty()) {
-        reason = " to match " + public_name(signature_.inputs[set_by_[id]]);
-      }
+    for (const char letter : inputs_[input].axes) {
+      if (letter == dropped_) continue;
+      const CoreAxis& known = axis(letter);
+      const bool is_set = known.set_by >= 0 && known.set_by != input;
+      wanted.push_back(is_set ? std::to_string(known.length) : std::string(1, letter));
+      if (is_set && reason.empty()) reason = " to match " + public_name(inputs_[known.set_by]);
     }
-    throw std::invalid_argument(parameter.name + " must have shape " + tuple_text(wanted) + reason +
-                                ", but has shape " +
+    throw std::invalid_argument(std::string(inputs_[input].name) + " must have shape " +
+                                tuple_text(wanted) + reason + ", but has shape " +
                                 shape_text(arrays_[input], arrays_[input].ndim));
   }
 
-  const Signature& signature_;
-  const ArrayView* arrays_;
-  Plan& plan_;
-  std::array<int, kMostExtents> set_by_{};
-};
-
-[[noreturn]] void refuse_batches(const Signature& signature, const ArrayView* arrays) {
-  std::string listed, previous;
-  for (std::size_t i = 0; i < signature.inputs.size(); ++i) {
-    const int ndim = batch_ndim(signature.inputs[i], arrays[i]);
-    const std::string name = public_name(signature.inputs[i]);
-    if (ndim == 0 || name == previous) continue;
-    listed += (listed.empty() ? "" : ", ") + name + " " + shape_text(arrays[i], ndim);
-    previous = name;
-  }
-  throw std::invalid_argument("the batch shapes do not broadcast: " + listed);
-}
-
-/// The batch axis that is `depth` places from the innermost.
-LoopAxis broadcast_axis(const Signature& signature, const ArrayView* arrays, int depth) {
-  LoopAxis result{1, {}};
-  for (std::size_t i = 0; i < signature.inputs.size(); ++i) {
-    const int axis = batch_ndim(signature.inputs[i], arrays[i]) - 1 - depth;
-    if (axis < 0 || arrays[i].shape[axis] == 1) continue;
-    if (result.length != 1 && result.length != arrays[i].shape[axis]) {
-      refuse_batches(signature, arrays);
+  [[noreturn]] void refuse_batches() const {
+    std::string listed, previous;
+    for (int i = 0; i < inputs_.size; ++i) {
+      const std::string name = public_name(inputs_[i]);
+      if (batch_ndim(i) == 0 || name == previous) continue;
+      listed += (listed.empty() ? "" : ", ") + name + " " + shape_text(arrays_[i], batch_ndim(i));
+      previous = name;
     }
-    result.length = arrays[i].shape[axis];
-    result.strides[i] = arrays[i].strides[axis];
+    throw std::invalid_argument("the batch shapes do not broadcast: " + listed);
   }
-  return result;
-}
+
+  const Signature& signature_;
+  const List<Parameter, kMostArrays>& inputs_;
+  const ArrayView* arrays_;
+  char dropped_;
+  std::array<CoreAxis, kMostExtents> axes_{};
+};
 
 void append_axis(std::vector<LoopAxis>& loop, const LoopAxis& outer) {
   if (outer.length == 1) return;
   bool continues = !loop.empty();
-  for (int i = 0; continues && i < kMostInputs; ++i) {
+  for (int i = 0; continues && i < kMostArrays; ++i) {
     continues = outer.strides[i] == loop.back().strides[i] * loop.back().length;
   }
   if (continues) {
@@ -146,52 +178,22 @@ void append_axis(std::vector<LoopAxis>& loop, const LoopAxis& outer) {
 
 }  // namespace
 
-Signature::Signature(std::string_view text) {
-  std::vector<Parameter>* side = &inputs;
-  Parameter current;
-  bool in_axes = false;
-  for (const char c : text) {
-    if (c == '(') {
-      in_axes = true;
-    } else if (c == ')') {
-      side->push_back(current);
-      current = {};
-      in_axes = false;
-    } else if (c == '>') {
-      side = &outputs;
-    } else if (c == '|') {
-      current.broadcasts = true;
-    } else if (c == '?') {
-      current.is_verdict = true;
-    } else if (in_axes && std::isalnum(c) != 0 && c != '1') {
-      if (letters.find(c) == std::string::npos) letters += c;
-      current.axes.push_back(static_cast<int>(letters.find(c)));
-    } else if (!in_axes && c != ' ' && c != ',' && c != '-') {
-      current.name += c;
-    }
-  }
-  if (inputs.size() > kMostInputs || outputs.size() > kMostOutputs ||
-      letters.size() > kMostExtents) {
-    throw std::logic_error("too many arguments or axes in " + std::string(text));
-  }
-}
-
-Plan::Plan(const Signature& signature, const ArrayView* arrays)
-    : input_count(static_cast<int>(signature.inputs.size())),
-      output_count(static_cast<int>(signature.outputs.size())) {
-  CoreAxes core(signature, arrays, *this);
+Plan::Plan(const Signature& signature, const ArrayView* arrays, bool one_step)
+    : input_count(signature.arrays[kInput].size), output_count(signature.arrays[kOutput].size) {
+  Shapes shapes(signature, arrays, one_step);
   int ndim = 0;
   for (int i = 0; i < input_count; ++i) {
-    core.read(i);
-    ndim = std::max(ndim, batch_ndim(signature.inputs[i], arrays[i]));
+    inputs[i] = shapes.read(i);
+    ndim = std::max(ndim, shapes.batch_ndim(i));
   }
-  for (std::size_t id = 0; id < signature.letters.size(); ++id) {
+  for (int id = 0; id < signature.letters.size; ++id) {
+    extents[id] = shapes.extent(signature.letters[id]);
     if (!is_dimension(signature.letters[id])) continue;
     largest_dimension = std::max(largest_dimension, extents[id]);
   }
   batch_shape.resize(ndim);
   for (int depth = 0; depth < ndim; ++depth) {
-    const LoopAxis axis = broadcast_axis(signature, arrays, depth);
+    const LoopAxis axis = shapes.broadcast(depth);
     batch_shape[ndim - 1 - depth] = axis.length;
     if (__builtin_mul_overflow(size, axis.length, &size)) {
       throw std::invalid_argument("the broadcast batch has more than 2^63 items");

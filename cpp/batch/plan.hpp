@@ -1,42 +1,18 @@
-// A kernel's declaration, and the plan of one call: where each item of each array lies.
+// The plan of one call: where each item of each array lies.
 #pragma once
 
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <string>
-#include <string_view>
 #include <vector>
+
+#include "batch/signature.hpp"
 
 namespace ellipsa {
 
-inline constexpr int kMostInputs = 24;
-inline constexpr int kMostOutputs = 12;
-inline constexpr int kMostExtents = 6;
-inline constexpr int kMostCoreAxes = 4;
-inline constexpr int kMostOptions = 8;
-
-/// One argument of a signature such as "x(), weights(k|1), cov(n,n) -> inside?()".
-///
-/// Each letter names a core axis: `k` counts terms, a capital counts anything else, and any other
-/// letter is the dimension of a space. A digit from 2 on is an axis of that length. "|1" lets the
-/// last axis broadcast; "?" marks a verdict.
-struct Parameter {
-  std::string name;
-  std::vector<int> axes;  ///< indices into Signature::letters; at most kMostCoreAxes
-  bool broadcasts = false;
-  bool is_verdict = false;
-};
-
-struct Signature {
-  explicit Signature(std::string_view text);
-  std::vector<Parameter> inputs, outputs;
-  std::string letters;  ///< in order of first appearance
-};
-
 /// An array as its owner describes it. Strides are in bytes.
 struct ArrayView {
-  const char* data;
+  const char* data;  ///< null if the array is absent
   int ndim;
   const std::ptrdiff_t* shape;
   const std::ptrdiff_t* strides;
@@ -47,11 +23,12 @@ struct Input {
   const char* data;
   std::array<std::ptrdiff_t, kMostCoreAxes> core_strides;
   double epsilon;
+  bool given;
 };
 
 /// Outputs are contiguous.
 struct Output {
-  char* data;
+  char* data;              ///< null if nobody wants it
   std::ptrdiff_t entries;  ///< in one item
   bool is_verdict;
 };
@@ -59,12 +36,13 @@ struct Output {
 /// One axis of the loop over the batch. A stride of zero is how an input broadcasts.
 struct LoopAxis {
   std::int64_t length;
-  std::array<std::ptrdiff_t, kMostInputs> strides;
+  std::array<std::ptrdiff_t, kMostArrays> strides;
 };
 
 struct Plan {
-  /// Throws std::invalid_argument, naming the argument, if the shapes do not fit.
-  Plan(const Signature& signature, const ArrayView* arrays);
+  /// Throws std::invalid_argument, naming the argument, if the shapes do not fit. For
+  /// `one_step` the arrays come without the axis T, which then has length one.
+  Plan(const Signature& signature, const ArrayView* arrays, bool one_step);
 
   std::vector<std::ptrdiff_t> batch_shape;
   std::int64_t size = 1;
@@ -72,9 +50,10 @@ struct Plan {
   std::array<int, kMostExtents> extents{};
   int largest_dimension = 0;
   int input_count = 0, output_count = 0;
-  std::array<Input, kMostInputs> inputs{};
-  std::array<Output, kMostOutputs> outputs{};
+  std::array<Input, kMostArrays> inputs{};
+  std::array<Output, kMostArrays> outputs{};
   std::array<double, kMostOptions> options{};
+  double margins = 1;  ///< scales the margins of outer bounds; tests set it to zero
 };
 
 }  // namespace ellipsa

@@ -3,27 +3,18 @@
 
 #include <vector>
 
+#include "batch/signature.hpp"
+
 namespace ellipsa {
 
 class Job;
 
 struct KernelDeclaration {
-  const char* name;
-  const char* signature;  ///< see Parameter in batch/plan.hpp
+  std::string_view name;
+  const Signature* signature;
   void (*work)(Job&);
 };
 
-using Registry = std::vector<KernelDeclaration>;
-
-Registry& all_kernels();
-
-/// Each file of bindings has one constant of this type, which enters its kernels in the table when
-/// the module is loaded.
-struct Declarations {
-  template <class Enter>
-  Declarations(const Enter& enter) noexcept {
-    enter(all_kernels());
-  }
-};
+std::vector<KernelDeclaration>& all_kernels();
 
 }  // namespace ellipsa

@@ -1,25 +1,34 @@
 // Encounters of two objects, and the probability that they collide.
 #include "batch/declare.hpp"
+#include "batch/readers.hpp"
 #include "conjunction/peak.hpp"
 #include "quadform/probabilities.hpp"
 
 namespace ellipsa::conjunction {
 namespace {
 
+constexpr Text kEncounter =
+    "Encounter = miss(2), cov(2,2), basis(2,3), radius(), time_offset(), nonlinearity(), "
+    "repaired?();";
+
+/// As "cov_frame{state|rtn}" lists them.
+enum class Frame { kState, kOrbital };
+
 struct State {
   Vector<Space> position, velocity;
+  In input;
 };
 
-State read_state(Items<Lanes>& items, int input) {
+State read_state(Items<Lanes>& items, In input) {
   const auto state = items.vector(input, Fixed<6>{});
   const Vector<Space> like({});
   return {entrywise(like, [&](int i) { return state[i]; }),
-          entrywise(like, [&](int i) { return state[3 + i]; })};
+          entrywise(like, [&](int i) { return state[3 + i]; }), input};
 }
 
 // A printed covariance is often slightly indefinite, which does no harm unless it shows in the
 // plane. So only what no printing explains is refused here.
-Matrix<Space> read_position_cov(Items<Lanes>& items, int input) {
+Matrix<Space> read_position_cov(Items<Lanes>& items, In input) {
   constexpr double kMostCorrelation = 1.0099504938362078;  // the root of 1.02
   Matrix<Space> C = items.matrix(input, Space{}, Space{});
   const Tolerance tolerance(3, items.epsilon(input));
@@ -41,54 +50,60 @@ Matrix<Space> read_position_cov(Items<Lanes>& items, int input) {
   return C;
 }
 
-/// The body whose state is input `input`, and whose covariance is the next.
-Body read_body(Items<Lanes>& items, int input, const State& state, Lanes spin, bool orbital) {
+Body read_body(Items<Lanes>& items, const State& state, In cov_input, Lanes spin, bool orbital) {
   const Ray position(state.position), velocity(state.velocity + carried(spin, state.position));
-  const Matrix<Space> cov = read_position_cov(items, input + 1);
+  const Matrix<Space> cov = read_position_cov(items, cov_input);
   if (!orbital) return {position, velocity, cov, identity(Space{})};
   const Normal orbit(position, velocity);
   items.fail(!orbit.exists,
              "has no orbital plane, which cov_frame='rtn' needs: "
              "its position and its velocity are parallel or zero",
-             input);
+             state.input);
   return {position, velocity, cov, orbital_axes(position, orbit)};
 }
 
-void encounter(Items<Lanes>& items) {
-  const bool orbital = items.flag(0), repair = items.flag(1);
-  while (items.next()) {
-    const State first = read_state(items, 0), second = read_state(items, 2);
-    const Lanes radius = read_length(items, 4), spin = items.scalar(5);
-    const std::array<Body, 2> bodies = {read_body(items, 0, first, spin, orbital),
-                                        read_body(items, 2, second, spin, orbital)};
-    const Vector<Space> d = second.position - first.position;
-    const Vector<Space> w = second.velocity - first.velocity + carried(spin, d);
-    items.fail(all_finite(w) && max_abs(w) == 0.0,
-               "has no relative velocity, and so no encounter plane");
+struct Meet : Kernel<"encounter",
+                     "state1(6), cov1(3,3), state2(6), cov2(3,3), radius(), spin(), "
+                     "cov_frame{state|rtn}, repair? -> encounter:Encounter()",
+                     kEncounter> {
+  static void run(Items<Lanes>& items) {
+    const bool orbital = items.choice<Frame>(option<"cov_frame">) == Frame::kOrbital;
+    const bool repair = items.flag(option<"repair">);
+    while (items.next()) {
+      const State first = read_state(items, in<"state1">), second = read_state(items, in<"state2">);
+      const Lanes radius = read_length(items, in<"radius">), spin = items.scalar(in<"spin">);
+      const std::array<Body, 2> bodies = {read_body(items, first, in<"cov1">, spin, orbital),
+                                          read_body(items, second, in<"cov2">, spin, orbital)};
+      const Vector<Space> d = second.position - first.position;
+      const Vector<Space> w = second.velocity - first.velocity + carried(spin, d);
+      items.fail(all_finite(w) && max_abs(w) == 0.0,
+                 "has no relative velocity, and so no encounter plane");
 
-    const Encounter met = meet(bodies, d, Ray(w));
-    items.fail(
-        !(all_finite(met.miss) && all_finite(met.combined.cov) && is_finite(met.time_offset)),
-        cause::kOutOfRange);
-    items.fail(met.combined.indefinite && !repair,
-               "has a combined covariance that is not positive semidefinite in the encounter "
-               "plane: repair=True puts in the variance that gives about the highest probability");
-    items.put(0, met.miss);
-    items.put(1, met.combined.cov);
-    items.put(2, met.basis);
-    items.put(3, radius);
-    items.put(4, met.time_offset);
-    items.put_verdict(5, met.combined.indefinite);
-    items.put(6, nonlinearity(met, radius));
+      const Encounter met = meet(bodies, d, Ray(w));
+      items.fail(
+          !(all_finite(met.miss) && all_finite(met.combined.cov) && is_finite(met.time_offset)),
+          cause::kOutOfRange);
+      items.fail(
+          met.combined.indefinite && !repair,
+          "has a combined covariance that is not positive semidefinite in the encounter "
+          "plane: repair=True puts in the variance that gives about the highest probability");
+      items.put(out<"encounter.miss">, met.miss);
+      items.put(out<"encounter.cov">, met.combined.cov);
+      items.put(out<"encounter.basis">, met.basis);
+      items.put(out<"encounter.radius">, radius);
+      items.put(out<"encounter.time_offset">, met.time_offset);
+      items.put_verdict(out<"encounter.repaired">, met.combined.indefinite);
+      items.put(out<"encounter.nonlinearity">, nonlinearity(met, radius));
+    }
   }
-}
+};
 
-/// Inputs 0 to 2 of the kernels that take an encounter.
+/// What a probability needs of an encounter.
 struct Collision {
-  explicit Collision(Items<Lanes>& items)
-      : miss(items.vector(0, Plane{})),
-        root(read_semidefinite(items, 1, Plane{}).factor),
-        radius(items.scalar(2)) {}
+  Collision(Items<Lanes>& items, InValue<kEncounter> encounter)
+      : miss(items.vector(encounter / "miss", Plane{})),
+        root(read_semidefinite(items, encounter / "cov", Plane{}).factor),
+        radius(items.scalar(encounter / "radius")) {}
 
   /// Queues the probability with the deviations times `scale`.
   void put(Items<Lanes>& items, Probabilities& probabilities, std::vector<Term>& terms,
@@ -104,41 +119,40 @@ struct Collision {
   Lanes radius;
 };
 
-void probability(Items<Lanes>& items) {
-  Probabilities probabilities(items, {Quantity::kLowerTail, items.flag(0)});
-  std::vector<Term> terms;
-  while (items.next()) Collision(items).put(items, probabilities, terms, 1.0);
-  probabilities.finish();
-}
-
-void max_probability(Items<Lanes>& items) {
-  Probabilities probabilities(items, {Quantity::kLowerTail, items.flag(0)});
-  GradientSum sum;
-  std::vector<Term> terms;
-  while (items.next()) {
-    const Collision at(items);
-    const Outcome peak = peak_scale(sum, terms, at.miss, at.root, at.radius, items.live());
-    items.fail(!peak.converged, cause::kUnconverged);
-    const Lanes scale = clamp(peak.value, items.option(1), items.option(2));
-    items.fail(!is_finite(scale), cause::kOutOfRange);
-    items.put(1, scale);
-    at.put(items, probabilities, terms, scale);
+struct Probability
+    : Kernel<"collision_probability", "encounter:Encounter(), log? -> probability()", kEncounter> {
+  static void run(Items<Lanes>& items) {
+    Probabilities probabilities(items, out<"probability">,
+                                {Quantity::kLowerTail, items.flag(option<"log">)});
+    std::vector<Term> terms;
+    while (items.next()) Collision(items, in<"encounter">).put(items, probabilities, terms, 1.0);
+    probabilities.finish();
   }
-  probabilities.finish();
-}
-
-const Declarations kDeclarations = [](Registry& registry) {
-  declare_on_lanes<encounter>(
-      registry, "encounter",
-      "state1(6), cov1(3,3), state2(6), cov2(3,3), radius(), spin() -> miss(2), cov(2,2), "
-      "basis(2,3), radius(), time_offset(), repaired?(), nonlinearity()");
-  declare_on_lanes<probability>(
-      registry, "collision_probability",
-      "encounter.miss(2), encounter.cov(2,2), encounter.radius() -> probability()");
-  declare_on_lanes<max_probability>(
-      registry, "max_collision_probability",
-      "encounter.miss(2), encounter.cov(2,2), encounter.radius() -> probability(), scale()");
 };
+
+struct MaxProbability
+    : Kernel<"max_collision_probability",
+             "encounter:Encounter(), log?, low, high -> probability(), scale()", kEncounter> {
+  static void run(Items<Lanes>& items) {
+    Probabilities probabilities(items, out<"probability">,
+                                {Quantity::kLowerTail, items.flag(option<"log">)});
+    GradientSum sum;
+    std::vector<Term> terms;
+    while (items.next()) {
+      const Collision at(items, in<"encounter">);
+      const Outcome peak = peak_scale(sum, terms, at.miss, at.root, at.radius, items.live());
+      items.fail(!peak.converged, cause::kUnconverged);
+      const Lanes scale =
+          clamp(peak.value, items.number(option<"low">), items.number(option<"high">));
+      items.fail(!is_finite(scale), cause::kOutOfRange);
+      items.put(out<"scale">, scale);
+      at.put(items, probabilities, terms, scale);
+    }
+    probabilities.finish();
+  }
+};
+
+const Declarations<Meet, Probability, MaxProbability> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa::conjunction

@@ -1,18 +1,20 @@
-// What the kernels for extended objects share. Python has checked that n >= 5 and that d is 2.
+// What the kernels for extended objects share. Python has checked that n >= 5.
 #pragma once
 
-#include "batch/declare.hpp"
 #include "extended/update.hpp"
+#include "sets/arguments.hpp"
 
 namespace ellipsa::extended {
 
+inline constexpr Text kObject = "ExtendedObject = mean(n), cov(n,n);";
+
 /// A point or a matrix of the plane. One large item fills every lane with it.
 template <class T>
-Vector<Plane> read_pair(const Items<T>& items, Slice input) {
+Vector<Plane> read_pair(const Items<T>& items, In input) {
   return pair(items.entry(input, 0), items.entry(input, 1));
 }
 template <class T>
-Matrix<Plane> read_square(const Items<T>& items, Slice input) {
+Matrix<Plane> read_square(const Items<T>& items, In input) {
   return by_rows(items.entry(input, 0, 0), items.entry(input, 0, 1), items.entry(input, 1, 0),
                  items.entry(input, 1, 1));
 }
@@ -21,17 +23,17 @@ Matrix<Plane> read_square(const Items<T>& items, Slice input) {
 inline Mask is_present(const Vector<Plane>& z) { return !(is_nan(z[0]) || is_nan(z[1])); }
 inline Mask has_infinity(const Vector<Plane>& z) { return abs(z[0]) == kInf || abs(z[1]) == kInf; }
 
-/// The state in inputs 0 and 1, which was checked when it was made.
+/// It was checked when it was made.
 template <class D>
-State<D> read_state(Items<Real<D>>& items, D n) {
-  return {items.vector(0, n), items.matrix(1, n, n)};
+State<D> read_state(Items<Real<D>>& items, InValue<kObject> object, D n) {
+  return {items.vector(object / "mean", n), items.matrix(object / "cov", n, n)};
 }
 
-/// The model that option `option` names, with its scaling law in inputs `input` and `input + 1`.
+/// `code` is a number that stands for a Method.
 template <class T>
-Model read_model(Items<T>& items, int option, int input) {
-  return {static_cast<Method>(static_cast<int>(items.option(option))), items.scalar(input),
-          items.scalar(input + 1)};
+Model read_model(Items<T>& items, Option code, In scaling_mean, In scaling_variance) {
+  return {items.template choice<Method>(code), items.scalar(scaling_mean),
+          items.scalar(scaling_variance)};
 }
 
 /// Whether the ellipse is bounded, and a double holds its shape matrix.
@@ -42,14 +44,13 @@ Truth<D> has_outline(const Vector<D>& mean) {
   return is_finite(square(across) + square(along) + square(mean[kC] * across * along));
 }
 
-/// Writes outputs `output` and `output + 1`, and fails the states that have left the doubles.
+/// Fails the states that have left the doubles.
 template <class D>
-void put_state(Items<Real<D>>& items, Slice output, const State<D>& state) {
+void put_state(Items<Real<D>>& items, OutValue<kObject> to, const State<D>& state) {
   items.fail(!(all_finite(state.mean) && all_finite(state.cov) && has_outline(state.mean)),
              cause::kOutOfRange);
-  items.put(output, state.mean);
-  ++output.index;
-  items.put(output, state.cov);
+  items.put(to / "mean", state.mean);
+  items.put(to / "cov", state.cov);
 }
 
 }  // namespace ellipsa::extended

@@ -5,74 +5,58 @@
 namespace ellipsa::extended {
 namespace {
 
-constexpr const char* kTrackSignature =
-    "prior.mean(n), prior.cov(n,n), scans(T,K,d), noise_cov(T,K,d,d), dt(T|1), u(T,n), "
-    "tracker.dt(), tracker.velocity_noise(d,d), tracker.shape_noise(s,s), tracker.size_noise(), "
-    "tracker.turn_noise(), tracker.gate(), tracker.scaling_mean(), tracker.scaling_variance() -> "
-    "mean(T,n), cov(T,n,n), final_mean(n), final_cov(n,n), log_likelihood(T), accepted?(T,K), "
-    "consistent?(T)";
+constexpr Text kTracker =
+    "ExtendedObjectTracker = noise_factor(2,2), dt(), velocity_noise(2,2)=0, shape_noise(3,3)=0, "
+    "size_noise(), turn_noise(), gate()=0, scaling_mean()=0, scaling_variance()=0;";
 
-namespace in {
-enum {
-  kScans = 2,
-  kNoise,
-  kStep,
-  kInput,
-  kPeriod,
-  kVelocity,
-  kShape,
-  kSize,
-  kTurn,
-  kGate,
-  kScaling
-};
-}
-namespace out {
-enum { kStates = 0, kFinal = 2, kLogLikelihood = 4, kAccepted, kConsistent };
-}
-namespace option {
-enum { kMethod = 2, kMoves, kHasInput };
-}
+// The noises of the points come as factors. Without them, or without `dt`, the tracker's own hold.
+using TrackNames =
+    Kernel<"extended_track",
+           "state:ExtendedObject(n), tracker:ExtendedObjectTracker(), z(T,K,2)=0, "
+           "noise_cov(T,K,2,2)=0, dt(T|1)=0, u(T,n)=0, predict?, update?, model, moves?"
+           " -> steps:ExtendedObject(T,n), steps.consistent?(T), final:ExtendedObject(n), "
+           "final.consistent?(), log_likelihood(T), accepted?(T,K)",
+           kObject, kTracker>;
 
 /// One group of tracks.
 template <class D>
-class Tracker {
+class Tracker : TrackNames {
  public:
   using T = Real<D>;
 
   Tracker(Items<T>& items, D n)
-      : state_(read_state(items, n)),
-        model_(read_model(items, option::kMethod, in::kScaling)),
-        period_(items.scalar(in::kPeriod)),
-        size_noise_(items.scalar(in::kSize)),
-        turn_noise_(items.scalar(in::kTurn)),
-        threshold_(gate_threshold(items.scalar(in::kGate))),
+      : state_(read_state(items, in<"state">, n)),
+        model_(read_model(items, option<"model">, in<"tracker.scaling_mean">,
+                          in<"tracker.scaling_variance">)),
+        period_(items.scalar(in<"tracker.dt">)),
+        size_noise_(items.scalar(in<"tracker.size_noise">)),
+        turn_noise_(items.scalar(in<"tracker.turn_noise">)),
+        threshold_(gate_threshold(items.scalar(in<"tracker.gate">))),
         items_(items) {}
 
   void run() {
     run_over_time(
-        items_, items_.extent(1), [&](int t) { predict(t); }, [&](int t) { absorb(t); },
-        [&](int t) { record(t); });
-    put_state(items_, out::kFinal, state_);
+        items_, signature, [&](int t) { predict(t); }, [&](int t) { absorb(t); },
+        [&](int t, bool is_last) { record(t, is_last); });
   }
 
  private:
   /// The noises are those of one period. A step of k periods equals k steps of one.
   void predict(int t) {
-    const T dt = items_.scalar({in::kStep, t}), periods = dt / period_;
-    items_.fail(dt < 0.0, cause::kNegative, in::kStep);
+    const T dt = items_.has(in<"dt">) ? read_nonnegative(items_, {in<"dt">, t}) : period_;
+    const T periods = dt / period_;
     if constexpr (!std::is_same_v<D, Seen>) {
-      if (items_.flag(option::kMoves)) {
+      if (items_.flag(option<"moves">)) {
         coast(state_, dt);
-        add_block(kVelocityX, 2, periods, in::kVelocity);
+        add_block(kVelocityX, 2, periods, in<"tracker.velocity_noise">);
         if (any(dt > period_)) add_drift(dt, periods);
       }
     }
-    if (items_.flag(option::kHasInput)) {
-      state_.mean = state_.mean + items_.vector({in::kInput, t}, state_.mean.rows());
+    if (items_.has(in<"u">)) {
+      state_.mean = state_.mean + items_.vector({in<"u">, t}, state_.mean.rows());
     }
     add_shape_noise(state_, periods * size_noise_, periods * turn_noise_);
-    add_block(kA, 3, periods, in::kShape);
+    add_block(kA, 3, periods, in<"tracker.shape_noise">);
   }
 
   /// The velocity gains its noise Q at the end of each period, and that moves the center for the
@@ -83,7 +67,7 @@ class Tracker {
     const T rest = select(dt > period_, dt - period_, 0.0);
     for (int i = 0; i < 2; ++i) {
       for (int j = 0; j < 2; ++j) {
-        const T cross = 0.5 * rest * (periods * items_.entry(in::kVelocity, i, j));
+        const T cross = 0.5 * rest * (periods * items_.entry(in<"tracker.velocity_noise">, i, j));
         state_.cov(kX + i, kX + j) += cross * ((dt + rest) / 3.0);
         state_.cov(kX + i, kVelocityX + j) += cross;
         state_.cov(kVelocityX + j, kX + i) = state_.cov(kX + i, kVelocityX + j);
@@ -91,7 +75,7 @@ class Tracker {
     }
   }
 
-  void add_block(int first, int size, T factor, int input) {
+  void add_block(int first, int size, T factor, In input) {
     for (int i = 0; i < size; ++i) {
       for (int j = 0; j < size; ++j) {
         state_.cov(first + i, first + j) += factor * items_.entry(input, i, j);
@@ -101,16 +85,15 @@ class Tracker {
 
   void absorb(int t) {
     constexpr int kPointsInPulse = kOnLanes<T> ? 256 : 1;
-    const int points = items_.extent(2);
+    const int points = items_.extent(axis<'K'>);
     Truth<D> saw_any = false, took_any = false;
     log_likelihood_ = 0.0;
     for (int k = 0; k < points; ++k) {
-      const Vector<Plane> z = read_pair(items_, {in::kScans, t, k});
-      items_.fail(from_lanes<T>(has_infinity(z)), cause::kInfinite, in::kScans);
+      const Vector<Plane> z = read_pair(items_, {in<"z">, t, k});
+      items_.fail(from_lanes<T>(has_infinity(z)), cause::kInfinite, in<"z">);
       const Truth<D> present = items_.live() && from_lanes<T>(is_present(z));
-      const Truth<D> taken =
-          any(present) ? take({z, read_square(items_, {in::kNoise, t, k})}, present) : present;
-      items_.put_verdict({out::kAccepted, std::ptrdiff_t{t} * points + k}, taken);
+      const Truth<D> taken = any(present) ? take({z, noise(t, k)}, present) : present;
+      items_.put_verdict({out<"accepted">, std::ptrdiff_t{t} * points + k}, taken);
       saw_any = saw_any || present;
       took_any = took_any || taken;
       if (++since_pulse_ < kPointsInPulse) continue;
@@ -120,9 +103,15 @@ class Tracker {
     consistent_ = took_any || !saw_any;
   }
 
+  Matrix<Plane> noise(int t, int k) const {
+    if (items_.has(in<"noise_cov">)) return read_square(items_, {in<"noise_cov">, t, k});
+    return read_square(items_, in<"tracker.noise_factor">);
+  }
+
   /// Updates the lanes of `wanted` whose point passes the gate, and returns them.
   Truth<D> take(const Point& point, Truth<D> wanted) {
-    items_.fail(wanted && from_lanes<T>(!all_finite(point.noise)), cause::kNotFinite, in::kNoise);
+    items_.fail(wanted && from_lanes<T>(!all_finite(point.noise)), cause::kNotFinite,
+                in<"noise_cov">);
     if (any(threshold_ < kInf)) {
       wanted = wanted && !(from_lanes<T>(gate_distance2(state_, point)) > threshold_);
       if (!any(wanted)) return wanted;
@@ -140,10 +129,13 @@ class Tracker {
     return wanted;
   }
 
-  void record(int t) {
-    put_state(items_, {out::kStates, t}, state_);
-    items_.put({out::kLogLikelihood, t}, log_likelihood_);
-    items_.put_verdict({out::kConsistent, t}, consistent_);
+  void record(int t, bool is_last) {
+    put_state(items_, {out<"steps">, t}, state_);
+    items_.put({out<"log_likelihood">, t}, log_likelihood_);
+    items_.put_verdict({out<"steps.consistent">, t}, consistent_);
+    if (!is_last) return;
+    put_state(items_, out<"final">, state_);
+    items_.put_verdict(out<"final.consistent">, consistent_);
   }
 
   State<D> state_;
@@ -154,51 +146,47 @@ class Tracker {
   int since_pulse_ = 0;
 };
 
-constexpr auto kTrack = []<class D>(Items<Real<D>>& items, D n) {
-  while (items.next()) Tracker<D>(items, n).run();
+struct Track : TrackNames {
+  using Unrolled = Sizes<5, 7>;
+  static void run(auto& items, auto n) {
+    while (items.next()) Tracker<decltype(n)>(items, n).run();
+  }
 };
 
 // Through a factor, so that a transition that cancels leaves no negative variance.
-constexpr auto kTransform = []<class D>(Items<Real<D>>& items, D n) {
-  while (items.next()) {
-    const State<D> state = read_state(items, n);
-    const Matrix<D> F = items.matrix(2, n, n), noise = items.matrix(3, n, n);
-    const Vector<D> mean = F * state.mean;
-    items.fail(mean[kA] == 0.0 || mean[kB] == 0.0,
-               "makes the ellipse unbounded: it must not take a or b to zero", 2);
-    const Matrix<D> root = factor_semidefinite(state.cov, diagonal_roots(state.cov)).factor;
-    put_state(items, 0, State<D>{mean, gram(F * root) + noise});
+struct Transform : Kernel<"extended_transform",
+                          "state:ExtendedObject(n), transition(n,n)=I, "
+                          "process_noise(n,n)=0 -> state:ExtendedObject(n)",
+                          kObject> {
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    while (items.next()) {
+      const State<D> state = read_state(items, in<"state">, n);
+      const Matrix<D> F = items.matrix(in<"transition">, n, n);
+      const Matrix<D> noise = items.matrix(in<"process_noise">, n, n);
+      const Vector<D> mean = F * state.mean;
+      items.fail(mean[kA] == 0.0 || mean[kB] == 0.0,
+                 "makes the ellipse unbounded: it must not take a or b to zero", in<"transition">);
+      const Matrix<D> root = factor_semidefinite(state.cov, diagonal_roots(state.cov)).factor;
+      put_state(items, out<"state">, State<D>{mean, gram(F * root) + noise});
+    }
   }
 };
-
-void copy_period(Items<Lanes>& items) {
-  while (items.next()) {
-    const Lanes dt = items.scalar(0);
-    items.fail(dt <= 0.0, cause::kNotPositive, 0);
-    items.put(0, dt);
-  }
-}
 
 // The noise of a missing point may be anything.
-void point_noise(Items<Lanes>& items) {
-  while (items.next()) {
-    const Matrix<Plane> unused({}, {}, 0.0);
-    const Matrix<Plane> cov =
-        select(is_present(read_pair(items, 0)), read_square(items, 1), unused);
-    items.fail(!all_finite(cov), cause::kNotFinite, 1);
-    items.put(0, check_semidefinite(items, 1, cov).factor);
+struct PointNoise : Kernel<"extended_point_noise", "points(2), noise_cov(2,2) -> factor(2,2)"> {
+  static void run(Items<Lanes>& items) {
+    while (items.next()) {
+      const Matrix<Plane> unused({}, {}, 0.0);
+      const Matrix<Plane> cov = select(is_present(read_pair(items, in<"points">)),
+                                       read_square(items, in<"noise_cov">), unused);
+      items.fail(!all_finite(cov), cause::kNotFinite, in<"noise_cov">);
+      items.put(out<"factor">, check_semidefinite(items, in<"noise_cov">, cov).factor);
+    }
   }
-}
-
-const Declarations kDeclarations = [](Registry& registry) {
-  declare<5, 7>(registry, "extended_track", kTrackSignature, kTrack);
-  declare(registry, "extended_transform",
-          "state.mean(n), state.cov(n,n), transition(n,n), process_noise(n,n) -> mean(n), cov(n,n)",
-          kTransform);
-  declare_on_lanes<copy_period>(registry, "extended_period", "dt() -> copy()");
-  declare_on_lanes<point_noise>(registry, "extended_point_noise",
-                                "points(d), noise_cov(d,d) -> factor(d,d)");
 };
+
+const Declarations<Track, Transform, PointNoise> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa::extended

@@ -1,67 +1,23 @@
 // The extension module: the one place where arrays and the interpreter meet the kernels.
 // It is compiled once and linked with the kernels of each instruction set.
-#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
-#include <cctype>
-#include <limits>
 #include <utility>
 
 #include "batch/job.hpp"
 #include "batch/registry.hpp"
-
-namespace py = pybind11;
+#include "module/arguments.hpp"
+#include "module/results.hpp"
 
 namespace ellipsa {
 
-Registry& all_kernels() {
-  static Registry registry;
+std::vector<KernelDeclaration>& all_kernels() {
+  static std::vector<KernelDeclaration> registry;
   return registry;
 }
 
 namespace {
-
-/// The arguments of one call as float64 arrays, which it keeps alive.
-class Arguments {
- public:
-  Arguments(const Signature& signature, const py::tuple& given, const py::handle& convert,
-            const py::handle& ndarray) {
-    if (given.size() != signature.inputs.size()) throw py::type_error("wrong number of arguments");
-    for (std::size_t i = 0; i < given.size(); ++i) {
-      py::object value = given[i];
-      double epsilon = std::numeric_limits<double>::epsilon();
-      if (PyFloat_Check(value.ptr()) || is_small_integer(value)) {
-        scalars_[i] = PyFloat_AsDouble(value.ptr());
-        views_[i] = {reinterpret_cast<const char*>(&scalars_[i]), 0, nullptr, nullptr, epsilon};
-        continue;
-      }
-      if (!py::type::handle_of(value).is(ndarray) || !is_float64(value)) {
-        const py::tuple converted = convert(value, signature.inputs[i].name);
-        value = converted[0];
-        epsilon = converted[1].cast<double>();
-        if (!is_float64(value)) throw py::type_error("the conversion gave no float64 array");
-      }
-      const auto array = py::reinterpret_borrow<py::array>(value);
-      views_[i] = {static_cast<const char*>(array.data()), static_cast<int>(array.ndim()),
-                   array.shape(), array.strides(), epsilon};
-      owners_[i] = std::move(value);
-    }
-  }
-
-  const ArrayView* views() const { return views_.data(); }
-
- private:
-  static bool is_small_integer(const py::handle& value) {
-    int overflow = 1;
-    if (PyLong_CheckExact(value.ptr())) PyLong_AsLongAndOverflow(value.ptr(), &overflow);
-    return overflow == 0;
-  }
-  static bool is_float64(const py::handle& value) { return py::array_t<double>::check_(value); }
-
-  std::array<py::object, kMostInputs> owners_;
-  std::array<double, kMostInputs> scalars_{};
-  std::array<ArrayView, kMostInputs> views_{};
-};
 
 /// Runs a job without the GIL, taking it back now and then to let Python see Ctrl-C.
 std::optional<Failure> run_released(const Plan& plan, Work work, int workers, bool keep_going,
@@ -95,93 +51,113 @@ std::optional<Failure> run_released(const Plan& plan, Work work, int workers, bo
   return failure;
 }
 
-py::tuple to_tuple(const std::vector<std::ptrdiff_t>& shape) {
-  py::tuple result(shape.size());
-  for (std::size_t i = 0; i < shape.size(); ++i) result[i] = shape[i];
-  return result;
+const KernelDeclaration& find(std::string_view name) {
+  for (const KernelDeclaration& declaration : all_kernels()) {
+    if (name == declaration.name) return declaration;
+  }
+  throw py::key_error("no kernel is called " + std::string(name));
 }
 
+/// The signature with other names for some arguments in its messages.
+Signature renamed(Signature signature, const py::dict& names) {
+  py::dict unused = names.attr("copy")();
+  for (Parameter& input : signature.arrays[kInput].items) {
+    const std::string own(input.name), keyword = own.substr(0, own.find('.'));
+    if (!names.contains(keyword)) continue;
+    input.name =
+        input.name.of(names[keyword.c_str()].cast<std::string>(), own.substr(keyword.size()));
+    unused.attr("pop")(keyword, py::none());
+  }
+  if (!unused.empty())
+    throw py::key_error("the kernel takes no " + py::str(unused).cast<std::string>());
+  return signature;
+}
+
+/// `python` is the module `ellipsa._kernel`, which lends what is easier said there.
 class Kernel {
  public:
-  Kernel(const std::string& name, py::object convert, py::object default_workers,
-         const py::dict& names)
+  Kernel(const std::string& name, const py::dict& names, bool one_step, const py::object& python)
       : work_(find(name).work),
-        text_(renamed(find(name).signature, names)),
-        signature_(text_),
-        convert_(std::move(convert)),
-        default_workers_(std::move(default_workers)),
+        signature_(renamed(*find(name).signature, names)),
+        one_step_(one_step),
+        keywords_(signature_, python.attr("TYPES")),
+        results_(signature_, python.attr("TYPES"), one_step),
+        convert_(python.attr("convert_eager")),
+        default_workers_(python.attr("default_workers")),
+        failure_(python.attr("ItemFailure")),
         ndarray_(py::module_::import("numpy").attr("ndarray")) {}
+  Kernel(const Kernel&) = delete;
+  Kernel& operator=(const Kernel&) = delete;
 
-  std::string signature() const { return text_; }
+  py::object call(const py::dict& named, const py::tuple& settings,
+                  const py::object& progress) const {
+    Options options{};
+    const py::tuple given = keywords_.gather(named, options);
+    const auto [arrays, batch] = run(given, options, settings, progress);
+    return results_.assemble(arrays, batch);
+  }
+
+  // The stages of `call`, and what a caller needs to run them on chunks or to word a failure.
+  using Options = std::array<double, kMostOptions>;
+
+  std::pair<py::tuple, Options> gather(const py::dict& named) const {
+    Options options{};
+    const py::tuple given = keywords_.gather(named, options);
+    return {given, options};
+  }
+
+  std::pair<py::tuple, py::tuple> run(const py::tuple& given, const Options& options,
+                                      const py::tuple& settings, const py::object& progress) const {
+    const Arrays inputs(signature_, given, convert_, ndarray_);
+    Plan plan(signature_, inputs.views(), one_step_);
+    plan.options = options;
+    plan.margins = settings[2].cast<double>();
+    const py::tuple arrays = results_.allocate(plan), batch = to_tuple(plan.batch_shape);
+    int workers = settings[0].cast<int>();
+    if (workers == 0) workers = plan.size > 1 ? default_workers_().cast<int>() : 1;
+    if (const auto failure =
+            run_released(plan, work_, workers, settings[1].cast<bool>(), progress)) {
+      py::set_error(failure_, failure_(failure->cause, failure->input, failure->item, batch));
+      throw py::error_already_set();
+    }
+    return {arrays, batch};
+  }
+
+  py::object assemble(const py::tuple& arrays, const py::tuple& batch) const {
+    return results_.assemble(arrays, batch);
+  }
 
   py::tuple layout(const py::tuple& given) const {
-    const Plan plan(signature_, Arguments(signature_, given, convert_, ndarray_).views());
+    const Plan plan(signature_, Arrays(signature_, given, convert_, ndarray_).views(), one_step_);
     const py::dict extents;
-    for (std::size_t id = 0; id < signature_.letters.size(); ++id) {
-      extents[py::str(signature_.letters.substr(id, 1))] = plan.extents[id];
+    for (int id = 0; id < signature_.letters.size; ++id) {
+      extents[py::str(&signature_.letters[id], 1)] = plan.extents[id];
     }
     return py::make_tuple(to_tuple(plan.batch_shape), extents);
   }
 
-  py::tuple call(const py::tuple& given, const py::tuple& options, int workers, bool keep_going,
-                 const py::object& progress) const {
-    const Arguments arguments(signature_, given, convert_, ndarray_);
-    Plan plan(signature_, arguments.views());
-    for (std::size_t i = 0; i < options.size(); ++i) plan.options.at(i) = options[i].cast<double>();
-    py::tuple results(signature_.outputs.size());
-    for (int i = 0; i < plan.output_count; ++i) results[i] = allocate(plan, i);
-    if (workers == 0) workers = plan.size > 1 ? default_workers_().cast<int>() : 1;
-
-    if (const auto failure = run_released(plan, work_, workers, keep_going, progress)) {
-      return py::make_tuple(py::tuple(), py::make_tuple(failure->cause, failure->input,
-                                                        failure->item, to_tuple(plan.batch_shape)));
-    }
-    return py::make_tuple(results, py::none());
+  py::tuple describe() const {
+    py::list inputs, outputs, options;
+    for (const Parameter& input : signature_.arrays[kInput]) inputs.append(entry(input));
+    for (const int i : results_.wanted()) outputs.append(entry(signature_.arrays[kOutput][i]));
+    for (const Setting& option : signature_.options) options.append(option.name);
+    return py::make_tuple(inputs, outputs, options);
   }
 
  private:
-  /// The signature with other names for some arguments. "a" also renames "a.center".
-  static std::string renamed(std::string_view signature, const py::dict& names) {
-    std::string text, word;
-    for (const char c : signature) {
-      if (std::isalnum(c) != 0 || c == '_') {
-        word += c;
-        continue;
-      }
-      const bool is_name = (c == '(' || c == '.') && !text.ends_with('.');
-      text += is_name && names.contains(word) ? names[word.c_str()].cast<std::string>() : word;
-      text += c;
-      word.clear();
-    }
-    return text;
-  }
-
-  static KernelDeclaration find(const std::string& name) {
-    for (const KernelDeclaration& declaration : all_kernels()) {
-      if (name == declaration.name) return declaration;
-    }
-    throw py::key_error("no kernel is called " + name);
-  }
-
-  py::array allocate(Plan& plan, int output) const {
-    const Parameter& parameter = signature_.outputs[output];
-    std::vector<std::ptrdiff_t> shape = plan.batch_shape;
-    std::ptrdiff_t entries = 1;
-    for (const int id : parameter.axes) {
-      shape.push_back(plan.extents[id]);
-      entries *= plan.extents[id];
-    }
-    py::array array(parameter.is_verdict ? py::dtype::of<bool>() : py::dtype::of<double>(),
-                    std::move(shape));
-    plan.outputs[output] = {static_cast<char*>(array.mutable_data()), entries,
-                            parameter.is_verdict};
-    return array;
+  py::tuple entry(const Parameter& parameter) const {
+    std::string axes(parameter.axes);
+    if (one_step_) std::erase(axes, 'T');
+    return py::make_tuple(parameter.name.view(), parameter.route.view(), axes,
+                          parameter.is_verdict);
   }
 
   Work work_;
-  std::string text_;
   Signature signature_;
-  py::object convert_, default_workers_, ndarray_;
+  bool one_step_;
+  Keywords keywords_;
+  Results results_;
+  py::object convert_, default_workers_, failure_, ndarray_;
 };
 
 }  // namespace
@@ -189,11 +165,15 @@ class Kernel {
 
 PYBIND11_MODULE(_core, module) {
   using ellipsa::Kernel;
+  namespace py = pybind11;
   module.attr("version") = ELLIPSA_VERSION;
   module.attr("compiler") = ELLIPSA_COMPILER;
   py::class_<Kernel>(module, "Kernel", py::module_local())
-      .def(py::init<const std::string&, py::object, py::object, const py::dict&>())
-      .def_property_readonly("signature", &Kernel::signature)
+      .def(py::init<const std::string&, const py::dict&, bool, const py::object&>())
+      .def("call", &Kernel::call)
+      .def("gather", &Kernel::gather)
+      .def("run", &Kernel::run)
+      .def("assemble", &Kernel::assemble)
       .def("layout", &Kernel::layout)
-      .def("call", &Kernel::call);
+      .def("describe", &Kernel::describe);
 }

@@ -1,63 +1,69 @@
 // What the two guaranteed observers share: their first inputs, and the loop that feeds them.
-//
-// Options 0 and 1 are those of `run_over_time`; option 2 turns outward rounding on.
 #pragma once
 
 #include "batch/loop.hpp"
 #include "observers/quasilinear.hpp"
 #include "sets/thick_arguments.hpp"
 
-/// The start of both signatures. K is n, or zero for a linear model.
-#define ELLIPSA_OBSERVER_INPUTS                                                                \
-  "model.noise_center(n), model.noise_radius(n), model.noise_factor(n,n), model.terms(K,n,n)," \
-  " model.term_radii(K,n,n), model.B(n,P), model.B_radius(n,P), A(n,n), A.radius(n,n),"        \
-  " observation(M,n), noise_bound(M), y(T,M), u(T,P), "
-
 namespace ellipsa {
 
+/// K is n, or zero for a linear model.
+inline constexpr Text kObserver =
+    "Observer = model:QuasiLinearModel(n), observation(M,n), noise_bound(M);"
+    "QuasiLinearModel = A(n,n), A_radius(n,n)=0, terms(K,n,n)=0, term_radii(K,n,n)=0, B(n,P)=0, "
+    "B_radius(n,P)=0, noise_center(n)=0, noise_radius(n)=0, noise_factor(n,n)=0;";
+/// The start of both signatures. An `A` for each step takes the place of the model's.
+inline constexpr Text kObserved =
+    "observer:Observer(n), z(T,M)=0, u(T,P)=0, A(T,n,n)=0, A_radius(T,n,n)=0, predict?, update?";
+
 template <class D>
-class ObserverInputs {
+class ObserverInputs : Names<kObserved, kObserver> {
  public:
   using T = Real<D>;
-  enum Input { kNoise, kTerms = 3, kB = 5, kA = 7, kObservation = 9, kBound, kY, kU, kState };
 
-  ObserverInputs(Items<T>& items, D n)
+  ObserverInputs(Items<T>& items, D n, Extension /*of*/)
       : items_(items),
         n_(n),
-        inputs_{items.extent(2)},
-        margin_(items.option(2) * (rounding_margin(n) + inputs_ * 0x1p-51)),
+        inputs_{items.extent(axis<'P'>)},
+        margin_(items.margins() * (rounding_margin(n) + inputs_ * 0x1p-51)),
         model_(n, inputs_),
-        readings_(items.extent(3), {Vector<D>(n, {}, 0.0), 0.0, 0.0}),
+        readings_(sensors(), {Vector<D>(n, {}, 0.0), 0.0, 0.0}),
         u_(inputs_) {}
 
   double margin() const { return margin_; }
   const QuasiLinear<D>& model() const { return model_; }
-  int sensors() const { return items_.extent(3); }
+  int sensors() const { return items_.extent(axis<'M'>); }
 
   /// Loads the model and the sensors of the current group.
   [[gnu::noinline]] void load() {
-    model_.noise_center = items_.vector(kNoise, n_);
-    model_.noise_radius = items_.vector(kNoise + 1, n_);
-    model_.noise_factor = items_.matrix(kNoise + 2, n_, n_);
+    model_.noise_center = items_.vector(in<"observer.model.noise_center">, n_);
+    model_.noise_radius = items_.vector(in<"observer.model.noise_radius">, n_);
+    model_.noise_factor = items_.matrix(in<"observer.model.noise_factor">, n_, n_);
     model_.noise_shape = outer_shape(model_.noise_factor, margin_);
-    model_.A = {items_.matrix(kA, n_, n_), items_.matrix(kA + 1, n_, n_)};
+    model_.A = {items_.matrix(in<"observer.model.A">, n_, n_),
+                items_.matrix(in<"observer.model.A_radius">, n_, n_)};
     if (inputs_ > 0) {
-      model_.B = {items_.matrix(kB, n_, inputs_), items_.matrix(kB + 1, n_, inputs_)};
+      model_.B = {items_.matrix(in<"observer.model.B">, n_, inputs_),
+                  items_.matrix(in<"observer.model.B_radius">, n_, inputs_)};
     }
-    if (!items_.repeats(kTerms) || !items_.repeats(kTerms + 1)) load_terms();
+    if (!items_.repeats(in<"observer.model.terms">) ||
+        !items_.repeats(in<"observer.model.term_radii">)) {
+      load_terms();
+    }
     for (const auto& term : model_.terms) {
-      items_.fail(!is_finite(term.midpoint), cause::kNotFinite, kTerms);
+      items_.fail(!is_finite(term.midpoint), cause::kNotFinite, in<"observer.model.terms">);
     }
     for (int k = 0; k < sensors(); ++k) {
-      readings_[k].normal = items_.vector({kObservation, k}, n_);
-      readings_[k].bound = items_.scalar({kBound, k});
+      readings_[k].normal = items_.vector({in<"observer.observation">, k}, n_);
+      readings_[k].bound = items_.scalar({in<"observer.noise_bound">, k});
     }
   }
 
-  /// Takes `observer` through the steps. Outputs 0 to 2 are the box and the verdict, and
-  /// record(t) writes the rest.
-  template <class Observer, class Record>
-  void run(Observer& observer, const Record& record) {
+  /// Takes `observer` through the steps. check() sees each new model before it is used, and put(to)
+  /// writes what a state has beside its box and its verdict.
+  template <Text State, class Observer, class Check, class Put>
+  void run(Observer& observer, OutValue<State> steps, OutValue<State> final, const Check& check,
+           const Put& put) {
     Truth<D> consistent = true;
     const auto check_range = [&] {
       items_.fail(!observer.in_range(),
@@ -65,34 +71,43 @@ class ObserverInputs {
                   "check, or the units need changing");
     };
     const auto predict = [&](int t) {
-      for (int j = 0; j < inputs_; ++j) u_[j] = items_.scalar({kU, t, j});
+      for (int j = 0; j < inputs_; ++j) u_[j] = items_.scalar({in<"u">, t, j});
+      if (items_.has(in<"A">)) {
+        model_.A = {items_.matrix({in<"A">, t}, n_, n_),
+                    items_.matrix({in<"A_radius">, t}, n_, n_)};
+      }
+      if (t == 0 || items_.has(in<"A">)) check();
       observer.predict(model_, forcing(model_, u_));
       check_range();
     };
     const auto update = [&](int t) {
       for (int k = 0; k < sensors(); ++k) {
-        readings_[k].value = items_.entry({kY, t, k});
-        items_.fail(abs(readings_[k].value) == kInf, cause::kInfinite, kY);
+        readings_[k].value = items_.entry({in<"z">, t, k});
+        items_.fail(abs(readings_[k].value) == kInf, cause::kInfinite, in<"z">);
       }
       consistent = observer.update(readings_);
       check_range();
     };
-    run_over_time(items_, items_.extent(4), predict, update, [&](int t) {
-      items_.put({0, t}, observer.box().lower);
-      items_.put({1, t}, observer.box().upper);
-      items_.put_verdict({2, t}, consistent);
-      record(t);
+    const auto record = [&](OutValue<State> to) {
+      items_.put(to / "lower", observer.box().lower);
+      items_.put(to / "upper", observer.box().upper);
+      items_.put_verdict(to / "consistent", consistent);
+      put(to);
+    };
+    run_over_time(items_, signature, predict, update, [&](int t, bool is_last) {
+      record({steps, t});
+      if (is_last) record(final);
     });
   }
 
  private:
   void load_terms() {
     model_.terms.clear();
-    for (int i = 0; i < items_.extent(1); ++i) {
+    for (int i = 0; i < items_.extent(axis<'K'>); ++i) {
       for (int row = 0; row < n_; ++row) {
         for (int k = 0; k < n_; ++k) {
-          const T midpoint = items_.entry({kTerms, i}, row, k);
-          const T radius = items_.entry({kTerms + 1, i}, row, k);
+          const T midpoint = items_.entry({in<"observer.model.terms">, i}, row, k);
+          const T radius = items_.entry({in<"observer.model.term_radii">, i}, row, k);
           if (any(midpoint != 0.0 || radius != 0.0)) {
             model_.terms.push_back({i, row, k, midpoint, radius});
           }

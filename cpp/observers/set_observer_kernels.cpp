@@ -7,51 +7,61 @@
 namespace ellipsa {
 namespace {
 
-// The prior is an ellipsoid plus a box, of which the caller leaves one at zero.
-constexpr auto kStart = []<class D>(Items<Real<D>>& items, D n) {
-  const double margin = margin_of(items, n);
-  while (items.next()) {
-    const Vector<D> center = items.vector(0, n), radius = items.vector(3, n);
-    const Matrix<D> F = items.scalar(2) * items.matrix(1, n, n);
-    Matrix<D> Q = gram(F);
-    enclose(Q, row_norms(F), {radius, Vector<D>(n, {}, 0.0)}, margin);
-    items.fail(!all_finite(Q), cause::kOutOfRange);
-    const Box<D> box = hull(center, row_norms(F) + radius, margin);
-    items.put(0, box.lower);
-    items.put(1, box.upper);
-    items.put(2, center);
-    items.put(3, Q);
+constexpr Text kState = "SetState = lower(n), upper(n), center(n), shape(n,n), consistent?();";
+
+// The prior is an ellipsoid, a thick one or a box.
+struct Start
+    : Kernel<"set_observer_start",
+             "center(n), factor(n,n)=0, radius()=1, doubt()=0, box(n)=0 -> state:SetState(n)",
+             kState> {
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    const double margin = margin_of(items, n);
+    while (items.next()) {
+      const Vector<D> center = items.vector(in<"center">, n), radius = items.vector(in<"box">, n);
+      const Real<D> scale = items.scalar(in<"radius">) * (1.0 + items.entry(in<"doubt">));
+      const Matrix<D> F = scale * items.matrix(in<"factor">, n, n);
+      Matrix<D> Q = gram(F);
+      enclose(Q, row_norms(F), {radius, Vector<D>(n, {}, 0.0)}, margin);
+      items.fail(!all_finite(Q), cause::kOutOfRange);
+      const Box<D> box = hull(center, row_norms(F) + radius, margin);
+      items.put(out<"state.lower">, box.lower);
+      items.put(out<"state.upper">, box.upper);
+      items.put(out<"state.center">, center);
+      items.put(out<"state.shape">, Q);
+      items.put_verdict(out<"state.consistent">, true);
+    }
   }
 };
 
-constexpr auto kObserve = []<class D>(Items<Real<D>>& items, D n) {
-  constexpr int kState = ObserverInputs<D>::kState;
-  ObserverInputs<D> inputs(items, n);
-  while (items.next()) {
-    inputs.load();
-    const Box<D> box = {items.vector(kState, n), items.vector(kState + 1, n)};
-    const Vector<D> center = items.vector(kState + 2, n);
-    Envelope<D> envelope = read_envelope(items, kState + 4, n);
-    SetObserver<D> observer(center, items.matrix(kState + 3, n, n), box, envelope, inputs.margin());
-    inputs.run(observer, [&](int t) {
-      items.put({3, t}, observer.center());
-      items.put({4, t}, observer.shape());
-    });
-    put_envelope(items, 5, envelope);
+struct Observe : Kernel<"set_observer",
+                        kObserved +
+                            ", state:SetState(n), state.envelope(E)"
+                            " -> steps:SetState(T,n), final:SetState(n), final.envelope(E)",
+                        kObserver, kState> {
+  using Unrolled = Sizes<6>;
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    ObserverInputs<D> inputs(items, n, signature);
+    while (items.next()) {
+      inputs.load();
+      const Box<D> box = {items.vector(in<"state.lower">, n), items.vector(in<"state.upper">, n)};
+      const Vector<D> center = items.vector(in<"state.center">, n);
+      Envelope<D> envelope = read_envelope(items, in<"state.envelope">, n);
+      SetObserver<D> observer(center, items.matrix(in<"state.shape">, n, n), box, envelope,
+                              inputs.margin());
+      inputs.template run<kState>(
+          observer, out<"steps">, out<"final">, [] {},
+          [&](OutValue<kState> to) {
+            items.put(to / "center", observer.center());
+            items.put(to / "shape", observer.shape());
+          });
+      put_envelope(items, out<"final.envelope">, envelope);
+    }
   }
 };
 
-const Declarations kDeclarations = [](Registry& registry) {
-  declare(registry, "set_observer_start",
-          "prior.center(n), prior.factor(n,n), prior.radius(), prior.box(n)"
-          " -> lower(n), upper(n), center(n), shape(n,n)",
-          kStart);
-  declare<6>(registry, "set_observer",
-             ELLIPSA_OBSERVER_INPUTS
-             "state.lower(n), state.upper(n), state.center(n), state.shape(n,n), state.envelope(E)"
-             " -> lower(T,n), upper(T,n), consistent?(T), center(T,n), shape(T,n,n), envelope(E)",
-             kObserve);
-};
+const Declarations<Start, Observe> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

@@ -6,35 +6,44 @@
 namespace ellipsa {
 namespace {
 
-constexpr auto kObserve = []<class D>(Items<Real<D>>& items, D n) {
-  constexpr int kState = ObserverInputs<D>::kState, kConstant = kState + 6;
-  ObserverInputs<D> inputs(items, n);
-  Dikin<D> dikin(n, 1, inputs.sensors() + items.extent(5), inputs.margin());
-  std::vector<int> constant(items.extent(5));
-  while (items.next()) {
-    inputs.load();
-    for (int k = 0; k < items.extent(5); ++k) {
-      // One list for the whole batch, which Python has checked to be in range.
-      constant[k] = static_cast<int>(Lanes(items.entry({kConstant, k}))[0]);
-      if (!items.flag(0)) continue;
-      items.fail(!keeps_constant(inputs.model(), constant[k]),
-                 "has a model that changes a state listed in constant_states");
+constexpr Text kState =
+    Text("ThickState = lower(n), upper(n), thick:ThickEllipsoid(n), consistent?();") + kThick;
+
+struct Observe : Kernel<"thick_observer",
+                        kObserved +
+                            ", state:ThickState(n), constant_states(C)=0"
+                            " -> steps:ThickState(T,n), final:ThickState(n)",
+                        kObserver, kState> {
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    ObserverInputs<D> inputs(items, n, signature);
+    const int constants = items.extent(axis<'C'>);
+    Dikin<D> dikin(n, 1, inputs.sensors() + constants, inputs.margin());
+    std::vector<int> constant(constants);
+    const auto check = [&] {
+      for (const int state : constant) {
+        items.fail(!keeps_constant(inputs.model(), state),
+                   "has a model that changes a state listed in constant_states");
+      }
+    };
+    while (items.next()) {
+      inputs.load();
+      for (int k = 0; k < constants; ++k) {
+        // One list for the whole batch, which Python has checked to be in range.
+        constant[k] = static_cast<int>(Lanes(items.entry(in<"constant_states">, k))[0]);
+      }
+      const Box<D> box = {items.vector(in<"state.lower">, n), items.vector(in<"state.upper">, n)};
+      ThickObserver<D> observer(read_thick(items, in<"state.thick">, n), box, constant, dikin,
+                                inputs.margin());
+      inputs.template run<kState>(
+          observer, out<"steps">, out<"final">, check, [&](OutValue<kState> to) {
+            put_thick(items, OutValue<kThick>(to / "thick"), observer.thick());
+          });
     }
-    const Box<D> box = {items.vector(kState, n), items.vector(kState + 1, n)};
-    ThickObserver<D> observer(read_thick(items, kState + 2, n), box, constant, dikin,
-                              inputs.margin());
-    inputs.run(observer, [&](int t) { put_thick(items, {3, t}, observer.thick()); });
   }
 };
 
-const Declarations kDeclarations = [](Registry& registry) {
-  declare(registry, "thick_observer",
-          ELLIPSA_OBSERVER_INPUTS
-          "state.lower(n), state.upper(n), state.center(n), state.factor(n,n), state.inner(),"
-          " state.outer(), constant_states(C) -> lower(T,n), upper(T,n), consistent?(T),"
-          " center(T,n), factor(T,n,n), inner(T), outer(T)",
-          kObserve);
-};
+const Declarations<Observe> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

@@ -1,22 +1,35 @@
-#include "batch/declare.hpp"
+// A Gaussian and an ellipsoid: the mass of the one in the other, and the region of a given mass.
 #include "quadform/gradient.hpp"
 #include "quadform/probabilities.hpp"
+#include "quadform/quantile.hpp"
+#include "sets/arguments.hpp"
 
 namespace ellipsa {
 namespace {
 
-constexpr auto kMass = []<class D>(Items<Real<D>>& items, D n) {
-  Probabilities masses(items, Request::of(items));
-  std::vector<Term> terms;
-  while (items.next()) {
-    const auto E = read_ellipsoid(items, 0, n);
-    const auto mean = items.vector(2, n);
-    const auto cov = read_semidefinite(items, 3, n);
-    const Level level = mass_terms(E, mean, cov.factor, terms);
-    items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
-    masses.put(level.x, terms, to_lanes(items.live()));
+struct Mass : Kernel<"gaussian_mass",
+                     "ellipsoid:Ellipsoid(n), mean(n), cov(n,n), outside?, log?, "
+                     "method{contour|laguerre} -> mass()",
+                     kEllipsoid> {
+  using Unrolled = Sizes<2, 3>;
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    const Quantity tail =
+        items.flag(option<"outside">) ? Quantity::kUpperTail : Quantity::kLowerTail;
+    Probabilities masses(
+        items, out<"mass">,
+        {tail, items.flag(option<"log">), items.template choice<Method>(option<"method">)});
+    std::vector<Term> terms;
+    while (items.next()) {
+      const auto E = read_ellipsoid(items, in<"ellipsoid">, n);
+      const auto mean = items.vector(in<"mean">, n);
+      const auto cov = read_semidefinite(items, in<"cov">, n);
+      const Level level = mass_terms(E, mean, cov.factor, terms);
+      items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
+      masses.put(level.x, terms, to_lanes(items.live()));
+    }
+    masses.finish();
   }
-  masses.finish();
 };
 
 /// M' G M, exactly symmetric.
@@ -26,50 +39,77 @@ Matrix<D> pull_back(const Matrix<D>& M, const Matrix<D>& G) {
   return half + transpose(half);
 }
 
-constexpr auto kGradient = []<class D>(Items<Real<D>>& items, D n) {
-  using T = Real<D>;
-  const bool outside = items.flag(0), log = items.flag(1);
-  Tails tails;
-  GradientSum sum;
-  std::vector<Term> terms;
-  while (items.next()) {
-    const auto E = read_ellipsoid(items, 0, n);
-    items.fail(is_flat(E.factor), "is flat, so the mass in it has no gradient", 1);
-    const auto mean = items.vector(2, n);
-    const auto root = read_semidefinite(items, 3, n).factor;
-    const Whitening<D> whitening(E, root);
-    auto turned = join(whitening.of_point(mean).coordinates, whitening.of(identity(n)).coordinates);
-    const Level level = ball_terms(whitening.of(root).coordinates, turned, is_flat(root), terms);
-    items.fail(from_lanes<T>(!level.converged), cause::kOutOfRange);
+struct Gradient : Kernel<"gaussian_mass_gradient",
+                         "ellipsoid:Ellipsoid(n), mean(n), cov(n,n), outside?, log?"
+                         " -> value(), mean(n), cov(n,n), shape_matrix(n,n)",
+                         kEllipsoid> {
+  using Unrolled = Sizes<2, 3>;
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    using T = Real<D>;
+    const bool outside = items.flag(option<"outside">), log = items.flag(option<"log">);
+    Tails tails;
+    GradientSum sum;
+    std::vector<Term> terms;
+    while (items.next()) {
+      const auto E = read_ellipsoid(items, in<"ellipsoid">, n);
+      items.fail(is_flat(E.factor), "is flat, so the mass in it has no gradient",
+                 in<"ellipsoid.factor">);
+      const auto mean = items.vector(in<"mean">, n);
+      const auto root = read_semidefinite(items, in<"cov">, n).factor;
+      const Whitening<D> whitening(E, root);
+      auto turned =
+          join(whitening.of_point(mean).coordinates, whitening.of(identity(n)).coordinates);
+      const Level level = ball_terms(whitening.of(root).coordinates, turned, is_flat(root), terms);
+      items.fail(from_lanes<T>(!level.converged), cause::kOutOfRange);
 
-    const Mask live = to_lanes(items.live());
-    const Tail tail = tails.at(level.x, terms, live);
-    const auto G = ball_gradient(sum, level, terms, columns(turned, 0, One{}), live);
-    items.fail(from_lanes<T>(!(tail.converged && G.converged)), cause::kUnconverged);
-    const T factor =
-        from_lanes<T>(select(G.varies, gradient_factor(tail, G.upper, outside, log), 0.0));
-    const Matrix<D> to_ball = columns(turned, 1, n);
-    const Matrix<D> to_scaled = from_lanes<T>(select(G.varies, level.unit, 0.0)) * to_ball;
-    const Vector<D> of_mean = transposed_times(to_scaled, factor * G.mean);
-    const Matrix<D> of_cov = pull_back(to_scaled, factor * G.cov);
-    const Matrix<D> of_shape = pull_back(to_ball, factor * G.shape);
-    items.fail(!(all_finite(of_mean) && all_finite(of_cov) && all_finite(of_shape)),
-               cause::kOutOfRange);
-    items.put(0, from_lanes<T>(log ? tail.log_probability(outside) : tail.probability(outside)));
-    items.put(1, of_mean);
-    items.put(2, of_cov);
-    items.put(3, of_shape);
+      const Mask live = to_lanes(items.live());
+      const Tail tail = tails.at(level.x, terms, live);
+      const auto G = ball_gradient(sum, level, terms, columns(turned, 0, One{}), live);
+      items.fail(from_lanes<T>(!(tail.converged && G.converged)), cause::kUnconverged);
+      const T factor =
+          from_lanes<T>(select(G.varies, gradient_factor(tail, G.upper, outside, log), 0.0));
+      const Matrix<D> to_ball = columns(turned, 1, n);
+      const Matrix<D> to_scaled = from_lanes<T>(select(G.varies, level.unit, 0.0)) * to_ball;
+      const Vector<D> of_mean = transposed_times(to_scaled, factor * G.mean);
+      const Matrix<D> of_cov = pull_back(to_scaled, factor * G.cov);
+      const Matrix<D> of_shape = pull_back(to_ball, factor * G.shape);
+      items.fail(!(all_finite(of_mean) && all_finite(of_cov) && all_finite(of_shape)),
+                 cause::kOutOfRange);
+      items.put(out<"value">,
+                from_lanes<T>(log ? tail.log_probability(outside) : tail.probability(outside)));
+      items.put(out<"mean">, of_mean);
+      items.put(out<"cov">, of_cov);
+      items.put(out<"shape_matrix">, of_shape);
+    }
   }
 };
 
-const Declarations kDeclarations = [](Registry& registry) {
-  declare<2, 3>(registry, "gaussian_mass",
-                "ellipsoid.center(n), ellipsoid.factor(n,n), mean(n), cov(n,n) -> mass()", kMass);
-  declare<2, 3>(registry, "gaussian_mass_gradient",
-                "ellipsoid.center(n), ellipsoid.factor(n,n), mean(n), cov(n,n) -> value(), "
-                "mean(n), cov(n,n), shape_matrix(n,n)",
-                kGradient);
+struct Region : Kernel<"factor_gaussian", "cov(n,n), probability() -> shape(n,n), factor(n,n)"> {
+  template <class D>
+  static void run(Items<Real<D>>& items, D n) {
+    using T = Real<D>;
+    Tails tails;
+    Outcome level{};
+    Lanes last_p = kNaN, last_rank = kNaN;
+    while (items.next()) {
+      const auto cov = read_semidefinite(items, in<"cov">, n);
+      const T p = read_below_one(items, in<"probability">), rank = rank_of(cov.factor);
+      if (any(Lanes(p) != last_p || Lanes(rank) != last_rank)) {
+        level = chi2_quantile(tails, p, false, rank, to_lanes(items.live()));
+        last_p = select(to_lanes(items.live()), p, kNaN);
+        last_rank = rank;
+      }
+      items.fail(from_lanes<T>(!level.converged), cause::kUnconverged);
+      const Matrix<D> shape = from_lanes<T>(level.value) * cov.matrix;
+      items.fail(!all_finite(shape), cause::kOutOfRange);
+      items.put(out<"shape">, shape);
+      items.put(out<"factor">, sqrt(from_lanes<T>(level.value)) * cov.factor);
+    }
+  }
 };
+
+const Declarations<Mass, Gradient, Region> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

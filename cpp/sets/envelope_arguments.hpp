@@ -17,7 +17,7 @@ void each_number(E& envelope, const Visit& visit) {
 }
 
 template <class D>
-[[gnu::noinline]] Envelope<D> read_envelope(Items<Real<D>>& items, int input, D n) {
+[[gnu::noinline]] Envelope<D> read_envelope(Items<Real<D>>& items, In input, D n) {
   Envelope<D> envelope = {Vector<D>(n), Matrix<D>(n, n), Matrix<D>(n, n), 0.0};
   each_number(envelope, [&](int k, Real<D>& number) { number = items.scalar({input, k}); });
   return envelope;
@@ -25,7 +25,7 @@ template <class D>
 
 /// One that has overflowed is written as none, which the next step treats in the same way.
 template <class D>
-[[gnu::noinline]] void put_envelope(Items<Real<D>>& items, int output,
+[[gnu::noinline]] void put_envelope(Items<Real<D>>& items, Out output,
                                     const Envelope<D>& envelope) {
   const Truth<D> usable = envelope.usable();
   each_number(envelope, [&](int k, const Real<D>& number) {

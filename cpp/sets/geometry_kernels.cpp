@@ -1,5 +1,5 @@
 // Exact questions about ellipsoids, and exact images.
-#include "batch/declare.hpp"
+#include "sets/arguments.hpp"
 #include "sets/distance.hpp"
 #include "sets/enclosing.hpp"
 #include "sets/overlap.hpp"
@@ -8,114 +8,126 @@
 namespace ellipsa {
 namespace {
 
-constexpr auto kIntersects = [](auto& items, auto n) {
-  while (items.next()) {
-    const auto a = read_ellipsoid(items, 0, n), b = read_ellipsoid(items, 2, n);
-    items.put_verdict(0, intersects(a, b, items.live()));
-  }
-};
-
-constexpr auto kEncloses = [](auto& items, auto n) {
-  while (items.next()) {
-    const auto outer = read_ellipsoid(items, 0, n), inner = read_ellipsoid(items, 2, n);
-    const auto [holds, converged] = encloses(outer, inner);
-    items.fail(!converged, cause::kUnconverged);
-    items.put_verdict(0, holds);
-  }
-};
-
-template <bool WantsPoint>
-constexpr auto kNearest = []<class D>(Items<Real<D>>& items, D n) {
-  Axes<D> axes = {Vector<D>(n, {}, 0.0), identity(n), true};
-  while (items.next()) {
-    const auto E = read_ellipsoid(items, 0, n);
-    if (!items.repeats(1)) axes = principal_axes(E.factor);
-    const Nearest<D> found = nearest(E, axes, items.vector(2, n));
-    items.fail(!is_finite(found.distance), cause::kOutOfRange);
-    items.fail(!found.converged, cause::kUnconverged);
-    if constexpr (WantsPoint) {
-      items.put(0, found.point);
-    } else {
-      items.put(0, found.distance);
+struct Intersects
+    : Kernel<"intersects", "ellipsoid:Ellipsoid(n), other:Ellipsoid(n) -> meet?()", kEllipsoid> {
+  using Unrolled = Sizes<2, 3>;
+  static void run(auto& items, auto n) {
+    while (items.next()) {
+      const auto a = read_ellipsoid(items, in<"ellipsoid">, n);
+      const auto b = read_ellipsoid(items, in<"other">, n);
+      items.put_verdict(out<"meet">, intersects(a, b, items.live()));
     }
   }
 };
 
-constexpr auto kSupport = [](auto& items, auto n) {
-  while (items.next()) {
-    const auto E = read_ellipsoid(items, 0, n);
-    const auto reach = support(E, items.vector(2, n));
-    items.fail(!is_finite(reach), cause::kOutOfRange);
-    items.put(0, reach);
+struct Encloses
+    : Kernel<"encloses", "ellipsoid:Ellipsoid(n), other:Ellipsoid(n) -> holds?()", kEllipsoid> {
+  static void run(auto& items, auto n) {
+    while (items.next()) {
+      const auto outer = read_ellipsoid(items, in<"ellipsoid">, n);
+      const auto [holds, converged] = encloses(outer, read_ellipsoid(items, in<"other">, n));
+      items.fail(!converged, cause::kUnconverged);
+      items.put_verdict(out<"holds">, holds);
+    }
   }
 };
 
-constexpr auto kTransform = [](auto& items, auto n) {
-  const auto m = dimension(items, 1);
+/// Calls put(nearest) for each group.
+template <class D, class Put>
+void find_nearest(Items<Real<D>>& items, InValue<kEllipsoid> ellipsoid, In points, D n,
+                  const Put& put) {
+  Axes<D> axes = {Vector<D>(n, {}, 0.0), identity(n), true};
   while (items.next()) {
-    const auto E = read_ellipsoid(items, 0, n);
-    const auto matrix = items.matrix(2, m, n);
-    auto image = transform(E, matrix);
-    image.center = image.center + items.vector(3, m);
-    items.fail(!all_finite(abs(matrix) * row_norms(E.factor)), cause::kOutOfRange);
-    put_ellipsoid(items, 0, image);
+    const auto E = read_ellipsoid(items, ellipsoid, n);
+    if (!items.repeats(ellipsoid / "factor")) axes = principal_axes(E.factor);
+    const Nearest<D> found = nearest(E, axes, items.vector(points, n));
+    items.fail(!is_finite(found.distance), cause::kOutOfRange);
+    items.fail(!found.converged, cause::kUnconverged);
+    put(found);
+  }
+}
+
+struct Distance
+    : Kernel<"distance", "ellipsoid:Ellipsoid(n), points(n) -> distance()", kEllipsoid> {
+  static void run(auto& items, auto n) {
+    find_nearest(items, in<"ellipsoid">, in<"points">, n,
+                 [&](const auto& found) { items.put(out<"distance">, found.distance); });
+  }
+};
+
+struct Project : Kernel<"project", "ellipsoid:Ellipsoid(n), points(n) -> nearest(n)", kEllipsoid> {
+  static void run(auto& items, auto n) {
+    find_nearest(items, in<"ellipsoid">, in<"points">, n,
+                 [&](const auto& found) { items.put(out<"nearest">, found.point); });
+  }
+};
+
+struct Support : Kernel<"support", "ellipsoid:Ellipsoid(n), direction(n) -> reach()", kEllipsoid> {
+  static void run(auto& items, auto n) {
+    while (items.next()) {
+      const auto E = read_ellipsoid(items, in<"ellipsoid">, n);
+      const auto reach = support(E, items.vector(in<"direction">, n));
+      items.fail(!is_finite(reach), cause::kOutOfRange);
+      items.put(out<"reach">, reach);
+    }
+  }
+};
+
+struct Transform
+    : Kernel<"transform",
+             "ellipsoid:Ellipsoid(n), matrix(m,n), offset(m|1)=0 -> image:Ellipsoid(m)",
+             kEllipsoid> {
+  static void run(auto& items, auto n) {
+    const auto m = items.dimension(axis<'m'>);
+    while (items.next()) {
+      const auto E = read_ellipsoid(items, in<"ellipsoid">, n);
+      const auto matrix = items.matrix(in<"matrix">, m, n);
+      auto image = transform(E, matrix);
+      image.center = image.center + items.vector(in<"offset">, m);
+      items.fail(!all_finite(abs(matrix) * row_norms(E.factor)), cause::kOutOfRange);
+      put_ellipsoid(items, out<"image">, image);
+    }
   }
 };
 
 // A normal vector gives the direction within the plane of the ellipsoid, and a uniform number the
 // radius.
-constexpr auto kSample = []<class D>(Items<Real<D>>& items, D n) {
-  while (items.next()) {
-    const auto E = read_ellipsoid(items, 0, n);
-    Vector<D> u = items.vector(2, n);
-    const Real<D> rank = rank_of(E.factor);
-    for (int i = 0; i < n; ++i) u[i] = select(rank > i, u[i], 0.0);
-    const Real<D> radius = exp(log(items.scalar(3)) / max(rank, 1.0));
-    items.put(0, E.center + E.factor * (radius / max(norm(u), kTiny) * u));
-  }
-};
-
-constexpr auto kEnclosing = []<class T>(Items<T>& items, auto /*n*/) {
-  const int count = items.extent(0), n = items.extent(1);
-  Encloser<T> encloser(n, count);
-  const auto read = [&](int j, auto& x) {
-    for (int i = 0; i < n; ++i) x[i] = items.entry(0, j, i);
-  };
-  while (items.next()) {
-    for (int j = 0; j < count; ++j) {
-      for (int i = 0; i < n; ++i)
-        items.fail(!is_finite(items.entry(0, j, i)), cause::kNotFinite, 0);
+struct Sample
+    : Kernel<"sample", "ellipsoid:Ellipsoid(n), normal(n), uniform() -> point(n)", kEllipsoid> {
+  static void run(auto& items, auto n) {
+    while (items.next()) {
+      const auto E = read_ellipsoid(items, in<"ellipsoid">, n);
+      auto u = items.vector(in<"normal">, n);
+      const auto rank = rank_of(E.factor);
+      for (int i = 0; i < n; ++i) u[i] = select(rank > i, u[i], 0.0);
+      const auto radius = exp(log(items.scalar(in<"uniform">)) / max(rank, 1.0));
+      items.put(out<"point">, E.center + E.factor * (radius / max(norm(u), kTiny) * u));
     }
-    MaskOf<T> converged = false;
-    const auto E = encloser.enclose(read, items.live(), [&] { return items.pulse(); }, converged);
-    put_ellipsoid(items, 0, E);
-    items.fail(!converged, cause::kUnconverged);
   }
 };
 
-const Declarations kDeclarations = [](Registry& registry) {
-  declare<2, 3>(
-      registry, "intersects",
-      "ellipsoid.center(n), ellipsoid.factor(n,n), other.center(n), other.factor(n,n) -> meet?()",
-      kIntersects);
-  declare(
-      registry, "encloses",
-      "ellipsoid.center(n), ellipsoid.factor(n,n), other.center(n), other.factor(n,n) -> holds?()",
-      kEncloses);
-  declare(registry, "distance",
-          "ellipsoid.center(n), ellipsoid.factor(n,n), points(n) -> distance()", kNearest<false>);
-  declare(registry, "project",
-          "ellipsoid.center(n), ellipsoid.factor(n,n), points(n) -> nearest(n)", kNearest<true>);
-  declare(registry, "support",
-          "ellipsoid.center(n), ellipsoid.factor(n,n), direction(n) -> reach()", kSupport);
-  declare(registry, "transform",
-          "ellipsoid.center(n), ellipsoid.factor(n,n), matrix(m,n), offset(m|1) -> center(m), "
-          "factor(m,m)",
-          kTransform);
-  declare(registry, "sample",
-          "ellipsoid.center(n), ellipsoid.factor(n,n), normal(n), uniform() -> point(n)", kSample);
-  declare(registry, "enclosing", "points(K,n) -> center(n), factor(n,n)", kEnclosing);
+struct Enclosing : Kernel<"enclosing", "points(K,n) -> ellipsoid:Ellipsoid(n)", kEllipsoid> {
+  template <class T>
+  static void run(Items<T>& items, auto /*K*/) {
+    const int count = items.extent(axis<'K'>), n = items.extent(axis<'n'>);
+    Encloser<T> encloser(n, count);
+    const auto read = [&](int j, auto& x) {
+      for (int i = 0; i < n; ++i) x[i] = items.entry(in<"points">, j, i);
+    };
+    while (items.next()) {
+      for (int j = 0; j < count; ++j) {
+        for (int i = 0; i < n; ++i) items.scalar({in<"points">, j, i});  // for its check
+      }
+      MaskOf<T> converged = false;
+      const auto E = encloser.enclose(read, items.live(), [&] { return items.pulse(); }, converged);
+      put_ellipsoid(items, out<"ellipsoid">, E);
+      items.fail(!converged, cause::kUnconverged);
+    }
+  }
 };
+
+const Declarations<Intersects, Encloses, Distance, Project, Support, Transform, Sample, Enclosing>
+    kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

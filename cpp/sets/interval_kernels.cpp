@@ -1,8 +1,12 @@
-// Intervals, and checked copies of the coefficients of a model.
+// Intervals and strips.
 #include "batch/declare.hpp"
+#include "batch/readers.hpp"
+#include "simd/elementary.hpp"
 
 namespace ellipsa {
 namespace {
+
+constexpr Text kInterval = "Interval = lower(), upper(), midpoint(), radius();";
 
 /// The least double that is not below a + b.
 Lanes add_up(Lanes a, Lanes b) {
@@ -12,70 +16,56 @@ Lanes add_up(Lanes a, Lanes b) {
   return select(error > 0.0, next, sum);
 }
 
-void put_interval(Items<Lanes>& items, Lanes lower, Lanes upper, Lanes midpoint, Lanes radius) {
+void put_interval(Items<Lanes>& items, OutValue<kInterval> to, Lanes lower, Lanes upper,
+                  Lanes midpoint, Lanes radius) {
   items.fail(!is_finite(lower) || !is_finite(upper) || !is_finite(radius), cause::kOutOfRange);
-  items.put(0, lower);
-  items.put(1, upper);
-  items.put(2, midpoint);
-  items.put(3, radius);
+  items.put(to / "lower", lower);
+  items.put(to / "upper", upper);
+  items.put(to / "midpoint", midpoint);
+  items.put(to / "radius", radius);
 }
 
-void from_ends(Items<Lanes>& items) {
-  while (items.next()) {
-    const Lanes lower = items.scalar(0), upper = items.scalar(1);
-    items.fail(lower > upper, "is greater than upper", 0);
-    const Lanes midpoint = clamp(mul_add(0.5, lower, 0.5 * upper), lower, upper);
-    const Lanes radius = max(add_up(upper, -midpoint), add_up(midpoint, -lower));
-    put_interval(items, lower, upper, midpoint, radius);
-  }
-}
-
-void from_midpoint(Items<Lanes>& items) {
-  while (items.next()) {
-    const Lanes midpoint = items.scalar(0), radius = items.scalar(1);
-    items.fail(radius < 0.0, cause::kNegative, 1);
-    const Lanes lower = 0.0 - add_up(radius, -midpoint);
-    put_interval(items, lower, add_up(midpoint, radius), midpoint, radius);
-  }
-}
-
-Many<Lanes> length(const Cursor& items, int id) { return {items.extent(id)}; }
-
-void copy_table(Items<Lanes>& items) {
-  while (items.next()) items.put(0, items.matrix(0, length(items, 0), length(items, 1)));
-}
-
-void copy_tables(Items<Lanes>& items) {
-  while (items.next()) {
-    for (int k = 0; k < items.extent(0); ++k) {
-      items.put({0, k}, items.matrix({0, k}, length(items, 1), length(items, 2)));
+struct FromEnds : Kernel<"interval", "lower(), upper() -> interval:Interval()", kInterval> {
+  static void run(Items<Lanes>& items) {
+    while (items.next()) {
+      const Lanes lower = items.scalar(in<"lower">), upper = items.scalar(in<"upper">);
+      items.fail(lower > upper, "is greater than upper", in<"lower">);
+      const Lanes midpoint = clamp(mul_add(0.5, lower, 0.5 * upper), lower, upper);
+      const Lanes radius = max(add_up(upper, -midpoint), add_up(midpoint, -lower));
+      put_interval(items, out<"interval">, lower, upper, midpoint, radius);
     }
   }
-}
-
-// Option 0 says whether a bound must be positive.
-void copy_bounds(Items<Lanes>& items) {
-  while (items.next()) {
-    for (int k = 0; k < items.extent(0); ++k) {
-      const Lanes bound = items.scalar({1, k});
-      if (items.flag(0)) items.fail(bound <= 0.0, cause::kNotPositive, 1);
-      items.fail(bound < 0.0, cause::kNegative, 1);
-      items.put({0, k}, items.scalar({2, k}));
-      items.put({1, k}, bound);
-    }
-  }
-}
-
-const Declarations kDeclarations = [](Registry& registry) {
-  declare_on_lanes<from_ends>(registry, "interval",
-                              "lower(), upper() -> lower(), upper(), midpoint(), radius()");
-  declare_on_lanes<from_midpoint>(registry, "interval_from_midpoint",
-                                  "midpoint(), radius() -> lower(), upper(), midpoint(), radius()");
-  declare_on_lanes<copy_table>(registry, "copy_table", "table(R,C) -> copy(R,C)");
-  declare_on_lanes<copy_tables>(registry, "copy_tables", "tables(K,R,C) -> copy(K,R,C)");
-  declare_on_lanes<copy_bounds>(registry, "copy_strips",
-                                "rows(K,n), bounds(K|1), values(K|1) -> values(K), bounds(K)");
 };
+
+struct FromMidpoint
+    : Kernel<"interval_from_midpoint", "midpoint(), radius() -> interval:Interval()", kInterval> {
+  static void run(Items<Lanes>& items) {
+    while (items.next()) {
+      const Lanes midpoint = items.scalar(in<"midpoint">);
+      const Lanes radius = read_nonnegative(items, in<"radius">);
+      const Lanes lower = 0.0 - add_up(radius, -midpoint), upper = add_up(midpoint, radius);
+      put_interval(items, out<"interval">, lower, upper, midpoint, radius);
+    }
+  }
+};
+
+// The rows only give the number of strips.
+struct CopyStrips
+    : Kernel<"copy_strips",
+             "rows(K,n), bounds(K|1), values(K|1)=0, positive? -> values(K), bounds(K)"> {
+  static void run(Items<Lanes>& items) {
+    const auto read =
+        items.flag(option<"positive">) ? read_positive<Lanes> : read_nonnegative<Lanes>;
+    while (items.next()) {
+      for (int k = 0; k < items.extent(axis<'K'>); ++k) {
+        items.put({out<"bounds">, k}, read(items, {in<"bounds">, k}));
+        items.put({out<"values">, k}, items.scalar({in<"values">, k}));
+      }
+    }
+  }
+};
+
+const Declarations<FromEnds, FromMidpoint, CopyStrips> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

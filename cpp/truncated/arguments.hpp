@@ -1,39 +1,37 @@
 // Reading and writing truncated Gaussians, for the kernels that take or make one.
 #pragma once
 
-#include "batch/declare.hpp"
+#include "sets/arguments.hpp"
 #include "truncated/law.hpp"
-
-/// The five arrays of a law called `name` in dimension `n`, as they stand in a signature.
-#define ELLIPSA_LAW(name, n)                                                              \
-  name "(" n "), " name ".factor(" n "," n "), " name ".turn(" n "," n "), " name ".a(" n \
-       "), " name ".b(" n ")"
 
 namespace ellipsa {
 
-inline constexpr int kArraysOfLaw = 5;
+inline constexpr Text kLaw = "TruncatedGaussian = center(n), factor(n,n), turn(n,n), a(n), b(n);";
 
 inline constexpr Cause kNoParent =
     "has no parent Gaussian: its density is flat, exponential or U-shaped along some axis";
 
+/// An infinite `a` pins its coordinate.
 template <class D>
-BallLaw<D> read_ball(Items<Real<D>>& items, int input, D n) {
-  return {items.unchecked(input, n, One{}), items.vector(input + 1, n)};
+BallLaw<D> read_ball(Items<Real<D>>& items, InValue<kLaw> law, D n) {
+  return {items.unchecked(law / "a", n, One{}), items.vector(law / "b", n)};
 }
 
 template <class D>
-[[gnu::noinline]] Law<D> read_law(Items<Real<D>>& items, int input, D n) {
-  return {read_ellipsoid(items, input, n), items.matrix(input + 2, n, n),
-          read_ball(items, input + 3, n)};
+[[gnu::noinline]] Law<D> read_law(Items<Real<D>>& items, InValue<kLaw> law, D n) {
+  return {{items.vector(law / "center", n), items.matrix(law / "factor", n, n)},
+          items.matrix(law / "turn", n, n),
+          read_ball(items, law, n)};
 }
 
-/// Writes the first five outputs.
 template <class D>
-[[gnu::noinline]] void put_law(Items<Real<D>>& items, const Law<D>& law) {
-  put_ellipsoid(items, 0, law.carrier);
-  items.put(2, law.turn);
-  items.put(3, law.ball.a);
-  items.put(4, law.ball.b);
+[[gnu::noinline]] void put_law(Items<Real<D>>& items, OutValue<kLaw> to, const Law<D>& law) {
+  items.fail(!all_finite(law.carrier.center), cause::kOutOfRange);
+  items.put(to / "center", law.carrier.center);
+  put_factor(items, to / "factor", law.carrier.factor);
+  items.put(to / "turn", law.turn);
+  items.put(to / "a", law.ball.a);
+  items.put(to / "b", law.ball.b);
 }
 
 /// The moments of a law, as a Gaussian.

@@ -1,5 +1,6 @@
 // Gates between two estimates.
 #include "batch/declare.hpp"
+#include "batch/readers.hpp"
 #include "quadform/quantile.hpp"
 #include "sets/overlap.hpp"
 #include "validation/gate.hpp"
@@ -7,18 +8,19 @@
 namespace ellipsa {
 namespace {
 
-// The inputs: four for each estimate, then the model. And the options, which say what was given.
-enum Part : int { kMap, kValue, kCov, kBound };
-constexpr int kOfX = 0, kOfY = 4, kCrossCov = 8, kCorrelation = 9, kThreshold = 10;
-constexpr int kHasMap = 0, kHasCov = 2, kHasBound = 4, kHasCrossCov = 6;  // x, then y
+constexpr Text kEstimate = "Estimate = value(n), cov_factor(n,n)=0, bound_factor(n,n)=0;";
+constexpr Text kPair =
+    "Hx(m,a)=I, x:Estimate(a), Hy(m,b)=I, y:Estimate(b), cross_cov(a,b)=0, max_correlation()=0";
+
+enum Part : int { kCov, kBound };
 
 /// One estimate, mapped into the common space.
 template <class M>
-class Side {
+class MappedEstimate {
  public:
   using T = Real<M>;
 
-  Side(Items<T>& items, M m, int which)
+  MappedEstimate(Items<T>& items, M m, In map, InValue<kEstimate> estimate, Axis n)
       : value(m),
         cov(m, m, 0.0),
         bound(m, m, 0.0),
@@ -26,8 +28,10 @@ class Side {
         reach(m, {}, 0.0),
         items_(items),
         m_(m),
-        which_(which),
-        first_(which == 0 ? kOfX : kOfY) {}
+        n_(items.dimension(n)),
+        map_(map),
+        value_(estimate / "value"),
+        factors_{estimate / "cov_factor", estimate / "bound_factor"} {}
 
   /// Loads what has changed since the last group.
   void refresh() {
@@ -35,17 +39,17 @@ class Side {
     refresh_from(n());
   }
 
-  Runtime<T> n() const { return dimension(items_, 1 + which_); }
-  bool has(Part part) const { return items_.flag((part == kCov ? kHasCov : kHasBound) + which_); }
-  Matrix<M, Runtime<T>> map() const { return items_.unchecked(first_ + kMap, m_, n()); }
-  Vector<Runtime<T>> own_value() const { return items_.unchecked(first_ + kValue, n(), One{}); }
+  Runtime<T> n() const { return n_; }
+  bool has(Part part) const { return items_.has(factors_[part]); }
+  Matrix<M, Runtime<T>> map() const { return items_.unchecked(map_, m_, n()); }
+  Vector<Runtime<T>> own_value() const { return items_.unchecked(value_, n(), One{}); }
   Matrix<Runtime<T>> own_factor(Part part) const {
-    return items_.unchecked(first_ + part, n(), n());
+    return items_.unchecked(factors_[part], n(), n());
   }
   Vector<M> origin() const { return abs(map()) * abs(own_value()); }
 
   [[gnu::noinline]] Matrix<M> factor(Part part) const {
-    if (!items_.flag(kHasMap + which_)) return items_.unchecked(first_ + part, m_, m_);
+    if (!items_.has(map_)) return items_.unchecked(factors_[part], m_, m_);
     const auto H = map();
     const auto F = own_factor(part);
     return standard_factor(H * F, abs(H) * row_norms(F));
@@ -69,20 +73,20 @@ class Side {
  private:
   template <class N>
   void refresh_from(N n) {
-    const bool mapped = items_.flag(kHasMap + which_);
-    const auto stale = [&](Part part) {
-      return !clean_ || !items_.repeats(first_ + part) || !items_.repeats(first_);
+    const bool mapped = items_.has(map_);
+    const auto stale = [&](In input) {
+      return !clean_ || !items_.repeats(input) || !items_.repeats(map_);
     };
-    if (!stale(kValue) && !stale(kCov) && !stale(kBound)) return;
-    const auto H = mapped ? items_.matrix(first_ + kMap, m_, n) : Matrix<M, N>(m_, n, 0.0);
-    if (stale(kValue)) {
-      value = mapped ? H * items_.vector(first_ + kValue, n) : items_.vector(first_ + kValue, m_);
+    if (!stale(value_) && std::ranges::none_of(factors_, stale)) return;
+    const auto H = mapped ? items_.matrix(map_, m_, n) : Matrix<M, N>(m_, n, 0.0);
+    if (stale(value_)) {
+      value = mapped ? H * items_.vector(value_, n) : items_.vector(value_, m_);
     }
     for (const Part part : {kCov, kBound}) {
-      if (!has(part) || !stale(part)) continue;
+      if (!has(part) || !stale(factors_[part])) continue;
       Matrix<M>& matrix = part == kCov ? cov : bound;
-      matrix = mapped ? gram(H * items_.matrix(first_ + part, n, n))
-                      : gram(items_.matrix(first_ + part, m_, m_));
+      matrix = mapped ? gram(H * items_.matrix(factors_[part], n, n))
+                      : gram(items_.matrix(factors_[part], m_, m_));
       (part == kCov ? deviation : reach) =
           entrywise(value, [&](int i) { return sqrt(matrix(i, i) + kTiny); });
     }
@@ -93,26 +97,31 @@ class Side {
 
   Items<T>& items_;
   M m_;
-  int which_, first_;
+  Runtime<T> n_;
+  In map_, value_;
+  std::array<In, 2> factors_;  // by Part
   bool clean_ = false;
 };
 
 template <class M>
-class Problem {
+class Problem : Names<kPair, kEstimate> {
  public:
   using T = Real<M>;
 
-  Problem(Items<T>& items, M m)
-      : x(items, m, 0), y(items, m, 1), items_(items), joint_(m, m, 0.0) {}
+  Problem(Items<T>& items, M m, Extension /*of*/)
+      : x(items, m, in<"Hx">, in<"x">, axis<'a'>),
+        y(items, m, in<"Hy">, in<"y">, axis<'b'>),
+        items_(items),
+        joint_(m, m, 0.0) {}
 
   bool has_only_sets() const { return !x.has(kCov) && !y.has(kCov); }
 
   void read() {
     x.refresh();
     y.refresh();
-    r_ = items_.scalar(kCorrelation);
-    items_.fail(r_ < 0.0 || r_ > 1.0, "is not between 0 and 1", kCorrelation);
-    if (items_.flag(kHasCrossCov)) read_cross_cov();
+    r_ = items_.scalar(in<"max_correlation">);
+    items_.fail(r_ < 0.0 || r_ > 1.0, "is not between 0 and 1", in<"max_correlation">);
+    if (items_.has(in<"cross_cov">)) read_cross_cov();
   }
 
   [[gnu::noinline]] Truth<M> sets_meet() const {
@@ -123,7 +132,7 @@ class Problem {
   /// Brackets the distance. With a `witness`, every upper bound comes with one.
   Gate<M> solve(T threshold, Truth<M> active, Witness<M>* witness = nullptr) const {
     const Vector<M> z = x.value - y.value;
-    const bool joint = items_.flag(kHasCrossCov);
+    const bool joint = items_.has(in<"cross_cov">);
     const auto nonzero = [](const Matrix<M>& matrix) { return max_abs(matrix) > 0.0; };
     Gate<M> gate({nonzero(x.bound), nonzero(y.bound), nonzero(x.cov), nonzero(y.cov)}, r_,
                  threshold, items_.live() && active);
@@ -148,7 +157,7 @@ class Problem {
     return beyond;
   }
 
-  Side<M> x, y;
+  MappedEstimate<M> x, y;
 
  private:
   static constexpr int kFastEvaluations = 20, kCarefulEvaluations = 100;
@@ -157,20 +166,22 @@ class Problem {
   // test that there is one.
   [[gnu::noinline]] void read_cross_cov() {
     const auto Fx = x.own_factor(kCov), Fy = y.own_factor(kCov);
-    const auto cross = items_.matrix(kCrossCov, x.n(), y.n());
+    const auto cross = items_.matrix(in<"cross_cov">, x.n(), y.n());
     const auto top = join(gram(Fx), cross);
     const auto bottom = join(transpose(cross), gram(Fy));
     const auto joint = join(transpose(top), transpose(bottom));
     const auto scales = diagonal_roots(joint);
-    const auto judged = factor_rounded(joint, scales, {joint.rows(), items_.epsilon(kCrossCov)});
+    const auto judged =
+        factor_rounded(joint, scales, {joint.rows(), items_.epsilon(in<"cross_cov">)});
     items_.fail(!judged.semidefinite,
-                "is too large for the two covariances: no joint covariance has it", kCrossCov);
+                "is too large for the two covariances: no joint covariance has it",
+                in<"cross_cov">);
     const auto H = join(x.map(), -1.0 * y.map());
     joint_ = standard_factor(H * judged.factor, abs(H) * scales);
   }
 
   [[gnu::noinline]] void solve_by_factors(Gate<M>& gate, Witness<M>* witness) const {
-    const bool joint = items_.flag(kHasCrossCov);
+    const bool joint = items_.has(in<"cross_cov">);
     const SplitByFactors<M> factors(
         {x.factor(kBound), y.factor(kBound), joint ? joint_ : x.factor(kCov),
          joint ? 0.0 * joint_ : y.factor(kCov)},
@@ -191,81 +202,88 @@ class Problem {
   T r_;
 };
 
-constexpr auto kValidate = []<class M>(Items<Real<M>>& items, M m) {
-  Problem<M> problem(items, m);
-  while (items.next()) {
-    problem.read();
-    const Real<M> threshold = items.scalar(kThreshold);
-    items.fail(threshold < 0.0, cause::kNegative, kThreshold);
-    const Truth<M> near = !problem.is_clearly_beyond(threshold);
-    Truth<M> valid = near;
-    // A pair that stays undecided passes: only a lower bound keeps the promise on false rejections.
-    if (any(near)) {
-      valid =
-          near && (problem.has_only_sets() ? problem.sets_meet()
-                                           : problem.solve(threshold, near).lower() <= threshold);
+struct Validate : Kernel<"validate", kPair + ", threshold() -> valid?()", kEstimate> {
+  using Unrolled = Sizes<2, 3>;
+  template <class M>
+  static void run(Items<Real<M>>& items, M m) {
+    Problem<M> problem(items, m, signature);
+    while (items.next()) {
+      problem.read();
+      const Real<M> threshold = read_nonnegative(items, in<"threshold">);
+      const Truth<M> near = !problem.is_clearly_beyond(threshold);
+      Truth<M> valid = near;
+      // A pair that stays undecided passes: only a lower bound keeps the promise on false
+      // rejections.
+      if (any(near)) {
+        valid =
+            near && (problem.has_only_sets() ? problem.sets_meet()
+                                             : problem.solve(threshold, near).lower() <= threshold);
+      }
+      items.put_verdict(out<"valid">, valid);
     }
-    items.put_verdict(0, valid);
   }
 };
 
-constexpr auto kDiscrepancy = []<class M>(Items<Real<M>>& items, M m) {
-  // A bracket that the evaluations could not close further is still reported if it is this narrow.
-  constexpr double kWidest = 1e-6;
-  Problem<M> problem(items, m);
-  while (items.next()) {
-    problem.read();
-    Real<M> lower = kInf, upper = kInf;
-    if (problem.has_only_sets()) {
-      lower = upper = select(problem.sets_meet(), 0.0, kInf);
-    } else {
-      const Gate<M> gate = problem.solve(kNaN, true);
-      lower = gate.lower();
-      upper = max(gate.upper(), lower);
+struct Discrepancy : Kernel<"discrepancy", kPair + " -> lower(), upper()", kEstimate> {
+  using Unrolled = Sizes<2, 3>;
+  template <class M>
+  static void run(Items<Real<M>>& items, M m) {
+    // A bracket that the evaluations could not close further is still reported if it is this
+    // narrow.
+    constexpr double kWidest = 1e-6;
+    Problem<M> problem(items, m, signature);
+    while (items.next()) {
+      problem.read();
+      Real<M> lower = kInf, upper = kInf;
+      if (problem.has_only_sets()) {
+        lower = upper = select(problem.sets_meet(), 0.0, kInf);
+      } else {
+        const Gate<M> gate = problem.solve(kNaN, true);
+        lower = gate.lower();
+        upper = max(gate.upper(), lower);
+      }
+      items.fail(!(lower == kInf || upper - lower <= kWidest * max(lower, 1.0)),
+                 cause::kUnconverged);
+      items.put(out<"lower">, lower);
+      items.put(out<"upper">, select(lower == kInf, kInf, upper));
     }
-    items.fail(!(lower == kInf || upper - lower <= kWidest * max(lower, 1.0)), cause::kUnconverged);
-    items.put(0, lower);
-    items.put(1, select(lower == kInf, kInf, upper));
   }
 };
 
-constexpr auto kWitness = []<class M>(Items<Real<M>>& items, M m) {
-  Problem<M> problem(items, m);
-  const auto &x = problem.x, &y = problem.y;
-  while (items.next()) {
-    problem.read();
-    Witness<M> errors = for_sources([&](int /*i*/) { return Vector<M>(m, {}, 0.0); });
-    problem.solve(kNaN, true, &errors);
-    items.put(0, x.own_value() - x.lift(kBound, errors[kP]));
-    items.put(1, y.own_value() + y.lift(kBound, errors[kQ]));
-    auto cross = items.unchecked(kCrossCov, x.n(), y.n());
-    const auto of_x = x.lift(kCov, errors[kA]), of_y = y.lift(kCov, errors[kB]);
-    for (int i = 0; i < x.n(); ++i) add_multiple(cross.row(i), -of_x[i], of_y.data(), y.n());
-    items.put(2, cross);
+struct FindWitness : Kernel<"witness", kPair + " -> x(a), y(b), cross_cov(a,b)", kEstimate> {
+  template <class M>
+  static void run(Items<Real<M>>& items, M m) {
+    Problem<M> problem(items, m, signature);
+    const auto &x = problem.x, &y = problem.y;
+    while (items.next()) {
+      problem.read();
+      Witness<M> errors = for_sources([&](int /*i*/) { return Vector<M>(m, {}, 0.0); });
+      problem.solve(kNaN, true, &errors);
+      items.put(out<"x">, x.own_value() - x.lift(kBound, errors[kP]));
+      items.put(out<"y">, y.own_value() + y.lift(kBound, errors[kQ]));
+      auto cross = items.unchecked(in<"cross_cov">, x.n(), y.n());
+      const auto of_x = x.lift(kCov, errors[kA]), of_y = y.lift(kCov, errors[kB]);
+      for (int i = 0; i < x.n(); ++i) add_multiple(cross.row(i), -of_x[i], of_y.data(), y.n());
+      items.put(out<"cross_cov">, cross);
+    }
   }
 };
 
-void threshold_of_alpha(Items<Lanes>& items) {
-  Tails tails;
-  while (items.next()) {
-    const Lanes alpha = items.scalar(0);
-    items.fail(alpha <= 0.0 || alpha > 1.0, "is not a probability in (0, 1]", 0);
-    const Outcome level = chi2_quantile(tails, alpha, true, items.option(0), items.live());
-    items.fail(!level.converged, cause::kUnconverged);
-    items.put(0, level.value);
+struct Threshold : Kernel<"gate_threshold", "alpha(), dof -> threshold()"> {
+  static void run(Items<Lanes>& items) {
+    Tails tails;
+    while (items.next()) {
+      const Lanes alpha = items.scalar(in<"alpha">);
+      items.fail(alpha <= 0.0 || alpha > 1.0, "is not a probability in (0, 1]", in<"alpha">);
+      const Outcome level =
+          chi2_quantile(tails, alpha, true, items.number(option<"dof">), items.live());
+      items.fail(!level.converged, cause::kUnconverged);
+      items.put(out<"threshold">, level.value);
+    }
   }
-}
-
-#define ELLIPSA_PAIR                                \
-  "Hx(m,a), x.value(a), x.cov(a,a), x.bound(a,a), " \
-  "Hy(m,b), y.value(b), y.cov(b,b), y.bound(b,b), cross_cov(a,b), max_correlation()"
-
-const Declarations kDeclarations = [](Registry& registry) {
-  declare<2, 3>(registry, "validate", ELLIPSA_PAIR ", threshold() -> valid?()", kValidate);
-  declare<2, 3>(registry, "discrepancy", ELLIPSA_PAIR " -> lower(), upper()", kDiscrepancy);
-  declare(registry, "witness", ELLIPSA_PAIR " -> x(a), y(b), cross_cov(a,b)", kWitness);
-  declare_on_lanes<threshold_of_alpha>(registry, "gate_threshold", "alpha() -> threshold()");
 };
+
+const Declarations<Validate, Discrepancy, FindWitness, Threshold> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

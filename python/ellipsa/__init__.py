@@ -3,14 +3,25 @@
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
-from . import conjunction, gchi2, integrity
+from . import _moved, conjunction, gchi2, integrity
 from ._errors import ConvergenceError
-from ._extended import ExtendedObject, ExtendedObjectTracker
+from ._extended import ExtendedObject, ExtendedObjectTrack, ExtendedObjectTracker
 from ._native import core as _core
-from ._observers import QuasiLinearModel, SetObserver, ThickObserver
+from ._observers import (
+    QuasiLinearModel,
+    SetObserver,
+    SetState,
+    SetTrack,
+    ThickObserver,
+    ThickState,
+    ThickTrack,
+)
 from ._options import options, show_config
 from ._sets import (
+    Axes,
+    Bounds,
     Ellipsoid,
+    Intersection,
     Interval,
     MassGradient,
     Strip,
@@ -19,26 +30,45 @@ from ._sets import (
     outer_intersection,
     outer_sum,
 )
-from ._truncated import TruncatedGaussian, TruncatedGaussianFilter
-from ._validation import Estimate, discrepancy, validate
+from ._truncated import (
+    Posterior,
+    TruncatedGaussian,
+    TruncatedGaussianFilter,
+    TruncatedState,
+    TruncatedTrack,
+)
+from ._validation import Discrepancy, Estimate, Witness, discrepancy, validate
 
 __version__: str = _core.version
 
 __all__ = [
+    "Axes",
+    "Bounds",
     "ConvergenceError",
+    "Discrepancy",
     "Ellipsoid",
     "Estimate",
     "ExtendedObject",
+    "ExtendedObjectTrack",
     "ExtendedObjectTracker",
+    "Intersection",
     "Interval",
     "MassGradient",
+    "Posterior",
     "QuasiLinearModel",
     "SetObserver",
+    "SetState",
+    "SetTrack",
     "Strip",
     "ThickEllipsoid",
     "ThickObserver",
+    "ThickState",
+    "ThickTrack",
     "TruncatedGaussian",
     "TruncatedGaussianFilter",
+    "TruncatedState",
+    "TruncatedTrack",
+    "Witness",
     "conjunction",
     "discrepancy",
     "fogel_huang",
@@ -50,6 +80,8 @@ __all__ = [
     "show_config",
     "validate",
 ]
+
+_moved.keep_former_modules()
 
 
 def __getattr__(name: str) -> _ModuleType:

@@ -1,5 +1,6 @@
 """Turns what users pass into float64 arrays, shapes and choices. Nothing here writes to input."""
 
+import itertools
 import numbers
 import operator
 import sys
@@ -27,39 +28,52 @@ def compact(array: NDArray[Any], axes: int | None = None) -> NDArray[Any]:
     return array[(*(slice(None) if stride else slice(1) for stride in strides), ...)]
 
 
-def _unmask(value: Any, name: str, masked_type: Any) -> Any:
-    """Replace masked entries by NaN, also within lists, where NumPy would drop the masks."""
-    if isinstance(value, masked_type):
-        data = _real_array(np.ma.getdata(value), name)
-        return np.where(np.ma.getmaskarray(value), np.nan, data)
-    if isinstance(value, list | tuple) and not {*map(type, value)} <= {float, int}:
-        return [_unmask(part, name, masked_type) for part in value]
-    return value
+def _may_hide_masks(value: Any) -> bool:
+    """Return whether nested lists hold anything but plain numbers and arrays."""
+    level = [value]
+    while (kinds := set(map(type, level))) and kinds <= {list, tuple}:
+        level = [*itertools.chain.from_iterable(level)]
+    return not all(
+        kind is np.ndarray or issubclass(kind, float | int | np.generic) for kind in kinds
+    )
+
+
+def _unmask(value: Any, name: str) -> Any:
+    """Replace masked entries by NaN within lists, where NumPy would drop the masks."""
+    if isinstance(value, list | tuple):
+        return [_unmask(part, name) for part in value]
+    return _real_array(value, name) if hasattr(value, "__array__") else value
 
 
 def _from_objects(array: NDArray[Any], name: str) -> Array:
     missing = getattr(sys.modules.get("pandas"), "NA", np.nan)
-    result = np.empty(array.shape)
-    for index, entry in np.ndenumerate(array):
-        if entry is missing:
-            result[index] = np.nan
-        elif isinstance(entry, numbers.Real | np.bool_) or type(entry).__name__ == "Decimal":
-            try:
-                result[index] = entry
-            except OverflowError:
-                raise ValueError(f"{name} holds a number too large for float64") from None
-        else:
-            raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__}")
-    return result
+    entries = array.ravel().tolist()
+    for kind in dict.fromkeys(map(type, entries)):
+        if kind is type(missing):
+            entries = [np.nan if entry is missing else entry for entry in entries]
+        elif not issubclass(kind, numbers.Real | np.bool_) and kind.__name__ != "Decimal":
+            raise TypeError(f"{name} must hold real numbers, not {kind.__name__}")
+    try:
+        return np.array(entries, float).reshape(array.shape)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number too large for float64") from None
 
 
 def _real_array(value: Any, name: str) -> NDArray[Any]:
     if hasattr(value, "batch_shape"):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
+    masked = sys.modules.get("numpy.ma")  # nothing is masked until that is imported
+    if masked and isinstance(value, list | tuple) and _may_hide_masks(value):
+        value = _unmask(value, name)
     try:
-        array = np.asarray(value)
+        array = np.asanyarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if masked and isinstance(array, masked.MaskedArray):
+        return np.where(
+            masked.getmaskarray(array), np.nan, _real_array(masked.getdata(array), name)
+        )
+    array = np.asarray(array)
     if array.dtype.kind == "O":
         return _from_objects(array, name)
     _expect_real(array.dtype, name)
@@ -74,8 +88,6 @@ def _expect_real(dtype: np.dtype[Any], name: str) -> None:
 
 def convert(value: Any, name: str) -> tuple[Array, float]:
     """Return `value` in float64, without a needless copy, and the rounding level of its type."""
-    if masked := sys.modules.get("numpy.ma"):
-        value = _unmask(value, name, masked.MaskedArray)
     array = _real_array(value, name)
     if array.dtype == np.float64:
         return array, _EPSILON
@@ -92,17 +104,35 @@ def as_array(value: Any, name: str, *, keep_precision: bool = False) -> Array:
 
     With `keep_precision`, a narrower float stays so, and a kernel still judges it by its rounding.
     """
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     if is_lazy(value):
         _expect_real(value.dtype, name)
         if np.isnan(value.shape).any():
             raise ValueError(f"{name} has chunks of unknown size: call compute_chunk_sizes() first")
         if isinstance(value._meta, np.ma.MaskedArray):
-            value = sys.modules["dask.array"].ma.filled(value.astype(np.float64), np.nan)
+            floats = value if value.dtype.kind == "f" else value.astype(np.float64)
+            value = sys.modules["dask.array"].ma.filled(floats, np.nan)
         return cast(Array, value if keep_precision else value.astype(np.float64))
     array, epsilon = convert(value, name)
     if keep_precision and epsilon > _EPSILON:
         narrow = compact(array).astype(np.float32 if epsilon < 1e-4 else np.float16)
         return cast(Array, np.broadcast_to(narrow, array.shape))
+    return array
+
+
+def shaped(value: Any, name: str, *core: int | str, reason: str = "") -> Array:
+    """Return `value` as an array, if its last axes are `core`, where a letter is any length."""
+    array = as_array(value, name)
+    found, lengths = array.shape[-len(core) :], dict[int | str, int]()
+    if len(found) < len(core) or any(
+        length != (wanted if isinstance(wanted, int) else lengths.setdefault(wanted, length))
+        for wanted, length in zip(core, found, strict=True)
+    ):
+        listed = ", ".join(map(str, core))
+        raise ValueError(
+            f"{name} must have shape (..., {listed}){reason}, but has shape {array.shape}"
+        )
     return array
 
 
@@ -114,7 +144,7 @@ def own(value: Any, name: str) -> Array:
 
 def zeros(*shape: int) -> Array:
     """Return read-only zeros that take no memory."""
-    return np.ndarray(shape, buffer=bytes(8), strides=(0,) * len(shape))
+    return np.ndarray(shape, float, bytes(8), 0, (0,) * len(shape))
 
 
 def as_shape(size: Size) -> Shape:

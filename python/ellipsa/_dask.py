@@ -41,7 +41,9 @@ def map_chunks(
     for number, (array, core) in enumerate(zip(arrays, cores, strict=True)):
         own = array.ndim - core
         lazy = array if is_lazy(array) else da.from_array(compact(array, own), chunks=-1)
-        lazy = lazy.rechunk(dict.fromkeys(range(own, array.ndim), -1))
+        # An axis of length one broadcasts, so it must not have empty chunks beside its item.
+        whole = [axis for axis, length in enumerate(lazy.shape) if axis >= own or length == 1]
+        lazy = lazy.rechunk(dict.fromkeys(whole, -1))
         labelled += [
             lazy,
             (*range(len(batch) - own, len(batch)), *(f"{number}.{i}" for i in range(core))),

@@ -32,11 +32,6 @@ _WHOLE_ITEM = {
 _ENTRIES: dict[str, tuple[str, str, Callable[[Array], Any]]] = {
     "not_finite": ("is not finite", "is not finite", lambda x: ~np.isfinite(x)),
     "infinite": ("is not finite", "is not finite", np.isinf),
-    "has an infinite entry: a missing measurement is NaN": (
-        "is infinite",
-        "has an infinite entry, where a missing measurement is NaN",
-        np.isinf,
-    ),
     "negative": ("is negative", "has a negative entry", lambda x: x < 0),
     "not_positive": ("is not positive", "has an entry that is not positive", lambda x: x <= 0),
     "not_probability": ("is not a probability in [0, 1]", "", lambda x: (x < 0) | (x > 1)),
@@ -101,4 +96,6 @@ def argument_error(cause: str, name: str, index: Shape, item: Array) -> Exceptio
         phrase = f"{of_array if entry and of_array else of_number}: {where} is {item[entry]}"
     elif cause in _WHOLE_ITEM:
         phrase = _WHOLE_ITEM[cause][1]
+    else:  # a phrase speaks of a whole value
+        name = name.partition(".")[0]
     return ValueError(f"{_indexed(name, index)} {phrase}")

@@ -1,127 +1,160 @@
 """The one way from Python into a kernel."""
 
-import re
-from collections.abc import Callable, Mapping
-from functools import partial
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._convert import as_array, convert, is_lazy
 from ._errors import argument_error, item_error
 from ._native import core
 from ._options import Settings, chunk_settings, default_workers, settings
+from ._progress import progress_bar
 from ._types import Array, Shape
+from ._value import _TYPES as TYPES
+
+# The compiled module looks these up here.
+__all__ = ["TYPES", "ItemFailure", "Kernel", "convert_eager", "default_workers"]
 
 
-class _Parameter(NamedTuple):
-    name: str
-    axes: str  # a letter for each core axis
-    is_verdict: bool
-
-
-def _parse(text: str) -> list[_Parameter]:
-    found = re.findall(r"([\w.]+)(\??)\((.*?)\)", text)
-    return [
-        _Parameter(name, re.sub("[^A-Za-z2-9]", "", axes), bool(mark)) for name, mark, axes in found
-    ]
+class ItemFailure(Exception):
+    """The cause, the number of the input at fault or -1, the item, and the batch shape."""
 
 
 class _LazyArgumentError(Exception):
     """Leaves the compiled call when it meets a Dask array, so that eager calls pay no test."""
 
 
-def _convert_eager(value: Any, name: str) -> tuple[Array, float]:
+def convert_eager(value: Any, name: str) -> tuple[Array, float]:
     if is_lazy(value):
         raise _LazyArgumentError
     return convert(value, name)
 
 
+class Parameter(NamedTuple):
+    """One array of a signature (see cpp/batch/signature.hpp)."""
+
+    name: str  # as messages give it
+    route: str
+    axes: str  # a letter for each core axis
+    is_verdict: bool
+
+
 class Kernel:
     """A compiled kernel. Its signature, declared in C++, drives broadcasting, errors and Dask.
 
-    `names` maps names in that signature to what a caller's users know those arguments as.
+    Call it with a keyword for each array, value and option of the signature. What may be absent
+    can be left out or be None. The result has an attribute for each output.
+
+    `names` maps keywords to what a caller's users know those arguments as. With `one_step`, an
+    estimator's kernel takes and gives everything without the axis of time.
     """
 
-    def __init__(self, name: str, names: Mapping[str, str] | None = None) -> None:
-        self._recipe = name, dict(names or {})
-        compiled = core.Kernel(name, _convert_eager, default_workers, self._recipe[1])
-        self._call = compiled.call
-        self._layout = compiled.layout
-        self._signature = compiled.signature
+    def __init__(
+        self, name: str, names: Mapping[str, str] | None = None, one_step: bool = False
+    ) -> None:
+        self._recipe = name, dict(names or {}), one_step
+        self._compiled = core.Kernel(*self._recipe, sys.modules[__name__])
+        self._call = self._compiled.call
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._recipe
 
-    def __call__(
-        self,
-        *arguments: Any,
-        options: tuple[float, ...] = (),
-        progress: Callable[[int], object] | None = None,
-    ) -> tuple[NDArray[Any], ...]:
-        """Return one new array for each output, with the broadcast batch shape in front."""
+    def __call__(self, progress: Callable[[int], object] | None = None, /, **named: Any) -> Any:
         try:
-            results, failure = self._call(arguments, options, *settings.get(), progress)
+            return self._call(named, settings.get(), progress)
+        except ItemFailure as failure:
+            raise self._explain(self._compiled.gather(named)[0], *failure.args) from None
         except _LazyArgumentError:
             pass
-        else:
-            if failure is not None:
-                raise self._explain(arguments, *failure)
-            return results
-        return self._defer(arguments, options)
+        return self._defer(*self._compiled.gather(named))
 
-    def layout(self, *arguments: Any) -> tuple[Shape, dict[str, int]]:
-        """Check the shapes, and return the batch shape and the length of each core axis."""
-        shaped = (np.broadcast_to(0.0, a.shape) if is_lazy(a) else a for a in arguments)
-        return self._layout(tuple(shaped))
+    def with_bar(self, **named: Any) -> Any:
+        """Call a kernel over time behind a bar that counts the steps of all tracks."""
+        given, _ = self._compiled.gather(named)
+        if any(map(is_lazy, given)):  # Dask has bars of its own
+            return self(**named)
+        batch, extents = self._layout(given)
+        total = math.prod(batch) * extents["T"]
+        with progress_bar(total=total, unit="step", unit_scale=True) as bar:
+            results = self(lambda done: bar.update(done - bar.n), **named)
+            bar.update(total - bar.n)
+        return results
 
-    def _defer(self, arguments: tuple[Any, ...], options: tuple[float, ...]) -> tuple[Any, ...]:
+    def extent(self, letter: str, /, **named: Any) -> int:
+        """Check the shapes of a call, and return the length of one of its core axes."""
+        return self._layout(self._compiled.gather(named)[0])[1][letter]
+
+    def describe(self) -> tuple[list[Parameter], list[Parameter], list[str]]:
+        """Return the inputs, the outputs and the names of the options."""
+        inputs, outputs, options = self._compiled.describe()
+        return [*map(Parameter._make, inputs)], [*map(Parameter._make, outputs)], options
+
+    def _layout(self, given: Sequence[Any]) -> tuple[Shape, dict[str, int]]:
+        shaped = (np.broadcast_to(0.0, a.shape) if is_lazy(a) else a for a in given)
+        return self._compiled.layout(tuple(shaped))
+
+    def _defer(self, given: Sequence[Any], options: Sequence[float]) -> Any:
         from ._dask import map_chunks
 
-        inputs, outputs = map(_parse, self._signature.split("->"))
-        pairs = zip(arguments, inputs, strict=True)
-        arrays = [as_array(value, given.name, keep_precision=True) for value, given in pairs]
-        batch, extents = self.layout(*arrays)
-        cores = [min(a.ndim, len(given.axes)) for a, given in zip(arrays, inputs, strict=True)]
+        inputs, outputs, _ = self.describe()
+        arrays = {
+            i: as_array(value, inputs[i].name, keep_precision=True)
+            for i, value in enumerate(given)
+            if value is not None
+        }
+        batch, extents = self._layout([arrays.get(i) for i in range(len(given))])
+        cores = [min(array.ndim, len(inputs[i].axes)) for i, array in arrays.items()]
         made = [
             (tuple(extents[a] for a in o.axes), bool if o.is_verdict else float) for o in outputs
         ]
-        run = partial(self._run_chunk, options, chunk_settings(), tuple(a.shape for a in arrays))
-        return map_chunks(run, arrays, cores, batch, made)
+        wholes = [arrays[i].shape if i in arrays else None for i in range(len(given))]
+        run = partial(self._run_chunk, options, chunk_settings(), tuple(wholes))
+        return self._compiled.assemble(
+            map_chunks(run, [*arrays.values()], cores, batch, made), batch
+        )
 
     def _run_chunk(
         self,
-        options: tuple[float, ...],
+        options: Sequence[float],
         chosen: Settings,
-        wholes: tuple[Shape, ...],
+        wholes: tuple[Shape | None, ...],
         offsets: Shape,
         shape: Shape,
         *blocks: Any,
-    ) -> tuple[NDArray[Any], ...]:
-        results, failure = self._call(blocks, options, *chosen, None)
-        if failure is not None:
-            raise self._explain(blocks, *failure, offsets, wholes)
+    ) -> Sequence[Any]:
+        present = iter(blocks)
+        given = tuple(None if whole is None else next(present) for whole in wholes)
+        try:
+            results, batch = self._compiled.run(given, options, chosen, None)
+        except ItemFailure as failure:
+            raise self._explain(given, *failure.args, offsets=offsets, wholes=wholes) from None
+        if batch == shape:
+            return results
         # What the whole chunk shares was computed once.
-        return tuple(np.broadcast_to(part, shape + part.shape[len(shape) :]) for part in results)
+        return [np.broadcast_to(a, shape + a.shape[len(batch) :]).copy() for a in results]
 
     def _explain(
         self,
-        arguments: tuple[Any, ...],
+        given: Sequence[Any],
         cause: str,
         position: int,
         item: int,
         batch: Shape,
+        *,
         offsets: Shape | None = None,
-        wholes: tuple[Shape, ...] | None = None,
+        wholes: tuple[Shape | None, ...] | None = None,
     ) -> Exception:
         """Word a failure. A chunk gives its `offsets`, and the `wholes` of the arguments."""
         local = tuple(map(int, np.unravel_index(item, batch)))
         index = local if offsets is None else tuple(map(int, np.add(local, offsets)))
-        if position < 0:
+        if position < 0 or given[position] is None:
             return item_error(cause, index)
-        name, axes, _ = _parse(self._signature)[position]
-        array = as_array(arguments[position], name)
+        name, _, axes, _ = self.describe()[0][position]
+        array = as_array(given[position], name)
 
         def own(place: Shape, shape: Shape) -> Shape:
             lengths = shape[: max(0, len(shape) - len(axes))]
@@ -130,34 +163,12 @@ class Kernel:
                 i if length > 1 else 0 for i, length in zip(trailing, lengths, strict=True)
             )
 
-        whole = array.shape if wholes is None else wholes[position]
-        shown = self._as_given(np.asarray(array[own(local, array.shape)]), axes)
+        whole = (wholes and wholes[position]) or array.shape
+        shown = np.asarray(array[own(local, array.shape)])
         return argument_error(cause, name, own(index, whole), shown)
 
-    def _as_given(self, item: Array, axes: str) -> Array:
-        """Return an item of an argument, which has the core `axes`, as the user passed it."""
-        return item
 
-
-class StepKernel(Kernel):
-    """A kernel over time, for calls of one step. Its errors leave out the axis T, of length one."""
-
-    def _as_given(self, item: Array, axes: str) -> Array:
-        return item[0, ...] if axes.startswith("T") else item
-
-    def check_steps(self, arguments: tuple[Any, ...]) -> None:
-        """Refuse the first step whose shape does not suit the arguments before it."""
-        known: dict[str, tuple[int, str]] = {}
-        for value, (name, axes, _) in zip(arguments, _parse(self._signature), strict=False):
-            shape = np.shape(value)
-            lengths = dict(zip(reversed(axes), reversed(shape), strict=False))
-            is_step = lengths.pop("T", None) is not None
-            for axis, length in lengths.items():
-                wanted, source = known.setdefault(axis, (length, name.partition(".")[0]))
-                if is_step and length != wanted:
-                    listed = ", ".join(str(known[a][0]) if a in known else a for a in axes[1:])
-                    given = shape[: -len(axes)] + shape[1 - len(axes) :]
-                    raise ValueError(
-                        f"{name} must have shape (..., {listed}) to match {source}, "
-                        f"but has shape {given}"
-                    ) from None
+@cache
+def renamed(kernel: str, keyword: str, name: str) -> Kernel:
+    """Return a kernel whose messages call one argument `name`."""
+    return Kernel(kernel, {keyword: name})

@@ -19,6 +19,7 @@ _MOST_WORKERS = 1024
 class Settings(NamedTuple):
     workers: int  # 0 stands for the default
     keep_going: bool
+    margins: float = 1.0  # of outer bounds; tests set it to zero, to show that they are needed
 
 
 _DEFAULTS = Settings(0, False)
@@ -67,7 +68,7 @@ def options(
 def _applied(workers: int | None, invalid: str | None) -> Iterator[None]:
     outer = settings.get()
     keep_going = outer.keep_going if invalid is None else invalid == "nan"
-    token = settings.set(Settings(workers or outer.workers, keep_going))
+    token = settings.set(Settings(workers or outer.workers, keep_going, outer.margins))
     try:
         yield
     finally:

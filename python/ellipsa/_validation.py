@@ -1,20 +1,19 @@
 """Gates: whether two estimates can be of the same thing."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import gchi2
-from ._convert import as_array, broadcast_batches, expect, own, zeros
+from . import _copies, gchi2
+from ._convert import as_array, broadcast_batches, expect, own
 from ._kernel import Kernel
 from ._options import options
 from ._sets._ellipsoid import Bounds, check_fit
 from ._types import Array, Numbers, Verdicts
 from ._value import Value
 
-_own_value = Kernel("copy_vector", {"vector": "value"})
-_factor = {name: Kernel("factor_shape", {"shape_matrix": name}) for name in ("cov", "bound")}
 _validate = Kernel("validate")
 _validate_at_alpha = Kernel("validate", {"threshold": "alpha"})
 _discrepancy = Kernel("discrepancy")
@@ -35,6 +34,7 @@ class Estimate(Value):
     """
 
     _fields: ClassVar = {"_value": 1, "_cov": 2, "_cov_factor": 2, "_bound": 2, "_bound_factor": 2}
+    _zero_if_absent = ("_cov", "_cov_factor", "_bound", "_bound_factor")
     _shown = ("value", "cov", "bound")
     _value: Array
     _cov: Array | None
@@ -45,14 +45,16 @@ class Estimate(Value):
     def __init__(
         self, value: ArrayLike, cov: ArrayLike | None = None, bound: ArrayLike | None = None
     ) -> None:
-        parts = {"_value": _own_value(value)[0]}
-        batches = {"value": parts["_value"].shape[:-1]}
+        owned = _copies.vector(value, "value")
+        parts, batches = {"_value": owned}, {"value": owned.shape[:-1]}
         for name, matrix in (("cov", cov), ("bound", bound)):
             if matrix is not None:
-                parts[f"_{name}"], parts[f"_{name}_factor"] = _factor[name](matrix)
-                check_fit(parts["_value"], "value", parts[f"_{name}"], name)
-                batches[name] = parts[f"_{name}"].shape[:-2]
-        broadcast_batches(**batches)
+                error = _copies.semidefinite(matrix, name)
+                check_fit(owned, "value", error.matrix, name)
+                parts[f"_{name}"], parts[f"_{name}_factor"] = error.matrix, error.factor
+                batches[name] = error.matrix.shape[:-2]
+        if len(batches) > 2:
+            broadcast_batches(**batches)
         self._store_checked(**parts)
 
     @property
@@ -86,8 +88,8 @@ class Witness(NamedTuple):
 
 def _problem(
     x: Estimate, y: Estimate, Hx: Any, Hy: Any, cross_cov: Any, max_correlation: Any
-) -> tuple[list[Any], tuple[bool, ...]]:
-    """Return the arguments and the options that the three kernels share."""
+) -> dict[str, Any]:
+    """Return the arguments that the three kernels share."""
     expect(x, "x", Estimate)
     expect(y, "y", Estimate)
     if cross_cov is not None and max_correlation is not None:
@@ -101,30 +103,38 @@ def _problem(
                 f"cross_cov must have shape (..., {x.dim}, {y.dim}) to match x and y, "
                 f"but has shape {shape}"
             )
-    arguments: list[Any] = []
-    for side, H in ((x, Hx), (y, Hy)):
-        n = side.dim
-        arguments += [np.eye(n) if H is None else H, side._value]
-        arguments += [
-            zeros(n, n) if F is None else F for F in (side._cov_factor, side._bound_factor)
-        ]
-    arguments.append(zeros(x.dim, y.dim) if cross_cov is None else cross_cov)
-    arguments.append(0.0 if max_correlation is None else max_correlation)
-    given = Hx, Hy, x._cov, y._cov, x._bound, y._bound, cross_cov
-    return arguments, tuple(part is not None for part in given)
+    return {
+        "x": x,
+        "y": y,
+        "Hx": Hx,
+        "Hy": Hy,
+        "cross_cov": cross_cov,
+        "max_correlation": max_correlation,
+    }
 
 
 class Discrepancy(Value):
     """How far apart two estimates are. `discrepancy` makes it."""
 
-    _MODEL: ClassVar = {"_Hx": 2, "_Hy": 2, "_cross_cov": 2, "_max_correlation": 0}
-    _fields: ClassVar = {"_lower": 0, "_upper": 0, "_x": 0, "_y": 0, **_MODEL}
+    _fields: ClassVar = {
+        "_lower": 0,
+        "_upper": 0,
+        "_x": 0,
+        "_y": 0,
+        "_Hx": 2,
+        "_Hy": 2,
+        "_cross_cov": 2,
+        "_max_correlation": 0,
+    }
     _shown = ("distance2", "p_value")
     _lower: Array
     _upper: Array
     _x: Estimate
     _y: Estimate
     _Hx: Array | None
+    _Hy: Array | None
+    _cross_cov: Array | None
+    _max_correlation: Array | None
 
     @property
     def dim(self) -> int:
@@ -155,9 +165,11 @@ class Discrepancy(Value):
 
         It is computed on each access, at about the cost of the distance itself.
         """
-        arguments, given = _problem(self._x, self._y, *map(self.__dict__.get, self._MODEL))
+        pair = _problem(
+            self._x, self._y, self._Hx, self._Hy, self._cross_cov, self._max_correlation
+        )
         with options(invalid="nan"):  # whatever could fail has been reported
-            return Witness(*_witness(*arguments, options=given))
+            return Witness(**vars(_witness(**pair)))
 
 
 def validate(
@@ -200,11 +212,11 @@ def validate(
     >>> validate(track, Estimate([[5, 0], [6, 0]], cov=np.eye(2)))
     array([ True, False])
     """
-    arguments, given = _problem(x, y, Hx, Hy, cross_cov, max_correlation)
+    pair = _problem(x, y, Hx, Hy, cross_cov, max_correlation)
     if threshold is not None:
-        return _validate(*arguments, threshold, options=given)[0][()]
-    (level,) = _threshold(alpha, options=(_discrepancy.layout(*arguments)[1]["m"],))
-    return _validate_at_alpha(*arguments, level, options=given)[0][()]
+        return _validate(**pair, threshold=threshold).valid
+    dof = x.dim if Hx is None else _discrepancy.extent("m", **pair)
+    return _validate_at_alpha(**pair, threshold=_threshold(alpha=alpha, dof=dof).threshold).valid
 
 
 def discrepancy(
@@ -232,7 +244,8 @@ def discrepancy(
     7.000000, at x = 9.000
     """
     model = {"Hx": Hx, "Hy": Hy, "cross_cov": cross_cov, "max_correlation": max_correlation}
-    kept = {f"_{name}": None if part is None else own(part, name) for name, part in model.items()}
-    arguments, given = _problem(x, y, *kept.values())
-    lower, upper = _discrepancy(*arguments, options=given)
-    return Discrepancy._of(_lower=lower, _upper=upper, _x=x, _y=y, **kept)
+    pair = _problem(
+        x, y, **{name: part if part is None else own(part, name) for name, part in model.items()}
+    )
+    found = pair | vars(_discrepancy(**pair))
+    return Discrepancy._of(**{f"_{name}": part for name, part in found.items()})

@@ -1,10 +1,11 @@
-"""What all value types share: immutability, batches, indexing, printing and pickling."""
+"""What all value types share: immutability, batches, indexing, equality, printing and pickling."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn, TypeVar, cast
 
 import numpy as np
 
+from . import _joining
 from ._convert import compact, is_lazy
 from ._options import settings
 from ._types import Shape
@@ -13,8 +14,8 @@ V = TypeVar("V", bound="Value")
 #: A value without its arrays: its type, its settings, and the outline of each nested value.
 Outline = tuple[type["Value"], dict[str, Any], dict[str, Any]]
 
-#: Raise this when the fields of a value change, and teach `restore` to upgrade the older ones.
-FORMAT = 1
+#: Raise this when the fields of a value change, and teach its `_upgraded` the older ones.
+FORMAT = 2
 
 _TYPES: dict[str, type["Value"]] = {}
 
@@ -25,11 +26,14 @@ class Value:
     A subclass lists its arrays in `_fields`, each with the number of its core axes. A field may be
     None, or another value, whose last batch axes then count as the core. Each is stored read-only,
     broadcast to the batch shape by strides. `_settings` names the plain attributes that the whole
-    batch shares, and `_shown` the properties that `repr` prints.
+    batch shares, and `_shown` the properties that `repr` prints. A kernel's signature calls a field
+    by its name without the underscore.
     """
 
     _fields: ClassVar[Mapping[str, int]]
     _settings: ClassVar[tuple[str, ...]] = ()
+    #: The fields in which None means the same as zeros.
+    _zero_if_absent: ClassVar[tuple[str, ...]] = ()
     _shown: ClassVar[tuple[str, ...]]
     _batch_shape: Shape
 
@@ -39,16 +43,21 @@ class Value:
         super().__init_subclass__()
         if cls.__module__.startswith("ellipsa."):
             _TYPES[cls.__name__] = cls
+        for name in cls.__dict__.get("_fields", ()):
+            setattr(cls, name, None)
 
     def _store(self, **parts: Any) -> None:
         """Take over arrays that no caller can write to. Their batch shapes must broadcast."""
-        state = self.__dict__
-        state.update(dict.fromkeys(self._fields), **parts)
-        shapes = {name: (_shape_of(part), core) for name, part, core in self._parts()}
-        distinct = {shape[: len(shape) - core] for shape, core in shapes.values()}
+        state, shapes = self.__dict__, {}
+        state.update(parts)
+        for name, core in self._fields.items():
+            if (part := state.get(name)) is not None:
+                shape = part._batch_shape if isinstance(part, Value) else part.shape
+                shapes[name] = shape[: len(shape) - core], shape[len(shape) - core :]
+        distinct = {own for own, _ in shapes.values()}
         batch = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
-        for name, (shape, core) in shapes.items():
-            state[name] = frozen(state[name], batch + shape[len(shape) - core :])
+        for name, (_, core_shape) in shapes.items():
+            state[name] = frozen(state[name], batch + core_shape)
         state["_batch_shape"] = batch
 
     def _store_checked(self, **parts: Any) -> None:
@@ -68,6 +77,13 @@ class Value:
         value = object.__new__(cls)
         value._store_checked(**parts)
         return value
+
+    @classmethod
+    def _from(cls: type[V], made: "Value", **more: Any) -> V:
+        """Return what a kernel has just `made` as this class, with `more` fields."""
+        if type(made) is cls and not more:
+            return made
+        return cls._checked(**vars(made) | more)
 
     def _failed(self) -> Any:
         failed: Any = np.False_
@@ -95,8 +111,21 @@ class Value:
 
     def _parts(self) -> Iterator[tuple[str, Any, int]]:
         for name, core in self._fields.items():
-            if (part := self.__dict__[name]) is not None:
+            if (part := self.__dict__.get(name)) is not None:
                 yield name, part, core
+
+    def _content(self) -> dict[str, Any]:
+        """Return the fields in a form that does not depend on how the value was made."""
+        return {name: part for name, part, _ in self._parts()}
+
+    def _significant(self) -> dict[str, Any]:
+        content = self._content().items()
+        return {n: part for n, part in content if n not in self._zero_if_absent or part.any()}
+
+    @classmethod
+    def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
+        """Return the fields of a pickle of format 1 as they are in format 2."""
+        return parts
 
     def _leaves(self) -> list[tuple[Any, int]]:
         """Return every array, those of nested values too, with the number of its core axes."""
@@ -139,6 +168,52 @@ class Value:
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable: make a new one")
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        if self is other:
+            return True
+        if self._is_lazy() or other._is_lazy():
+            raise TypeError(
+                f"a lazy {type(self).__name__} cannot be compared: call compute() first"
+            )
+        if (self._batch_shape, self._shared()) != (other._batch_shape, other._shared()):
+            return False
+        ours, theirs = self._significant(), other._significant()
+        return ours.keys() == theirs.keys() and all(
+            part == theirs[name]
+            if isinstance(part, Value)
+            else np.array_equal(part, theirs[name], equal_nan=True)
+            for name, part in ours.items()
+        )
+
+    def __hash__(self) -> int:
+        if self._is_lazy():
+            return object.__hash__(self)
+        # The first entries will do, with one zero and no NaN.
+        heads = (
+            part if isinstance(part, Value) else (np.nan_to_num(part.flat[:64]) + 0.0).tobytes()
+            for part in self._significant().values()
+        )
+        return hash((type(self), self._batch_shape, *heads))
+
+    def __contains__(self, item: object) -> bool:
+        if type(item) is not type(self):
+            hint = "use its method contains" if hasattr(self, "contains") else "compare its arrays"
+            raise TypeError(
+                f"`in` looks for an item of a batch of {type(self).__name__}, not for "
+                f"{type(item).__name__}: for points, {hint}"
+            )
+        return any(own == item for own in self)
+
+    def __array_function__(
+        self, function: Callable[..., Any], types: Any, arguments: Any, keywords: Any
+    ) -> Any:
+        if function is np.concatenate or function is np.stack:
+            return getattr(_joining, function.__name__)(*arguments, **keywords)
+        # Everything else sees a sequence of objects.
+        return function._implementation(*arguments, **keywords)  # type: ignore[attr-defined]
+
     def __bool__(self) -> bool:
         return self._batch_shape[:1] != (0,)
 
@@ -152,6 +227,10 @@ class Value:
 
     def __getitem__(self: V, index: Any) -> V:
         index = index if isinstance(index, tuple) else (index,)
+        if any(map(is_lazy, index)):
+            raise ValueError(
+                f"{type(self).__name__} takes no lazy index: call compute() on it first"
+            )
         np.broadcast_to(False, self._batch_shape)[index]  # raises in terms of the batch alone
         if not any(entry is Ellipsis for entry in index):
             index = (*index, ...)
@@ -193,10 +272,11 @@ def _shape_of(part: Any) -> Shape:
 
 def frozen(part: Any, shape: Shape) -> Any:
     """Make a part that no caller holds read-only, and broadcast it to `shape`."""
-    if isinstance(part, Value):
-        return part if part.batch_shape == shape else part._broadcast(shape)
-    if is_lazy(part):
-        return part if part.shape == shape else np.broadcast_to(part, shape)
+    if type(part) is not np.ndarray:
+        if isinstance(part, Value):
+            return part if part.batch_shape == shape else part._broadcast(shape)
+        if is_lazy(part):
+            return part if part.shape == shape else np.broadcast_to(part, shape)
     array = np.asarray(part)
     array.setflags(write=False)
     if isinstance(array.base, np.ndarray):
@@ -225,4 +305,5 @@ def restore(
     for name, part in parts.items():
         if isinstance(part, np.ndarray):  # copied, since out-of-band pickling lends its buffers
             parts[name] = frozen(np.array(part), batch + part.shape[len(batch) :])
-    return (_TYPES[kind] if isinstance(kind, str) else kind)._of(**parts, **shared)
+    kind = _TYPES[kind] if isinstance(kind, str) else kind
+    return kind._of(**(kind._upgraded(parts) if version == 1 else parts), **shared)

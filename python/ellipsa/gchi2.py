@@ -28,18 +28,21 @@ and raises `ConvergenceError` where it cannot deliver a relative error of 1e-9. 
 negative weights or a normal term, and raises `ValueError` for them.
 """
 
+from __future__ import annotations
+
 import math
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._convert import as_array, as_shape, choice, is_lazy
+from ._convert import as_array, as_shape, is_lazy
 from ._kernel import Kernel
 from ._random import draw_chunks
 from ._types import Array, Numbers, Seed, Shape, Size
 
 __all__ = [
+    "Parameters",
     "cdf",
     "from_quadratic_form",
     "isf",
@@ -55,11 +58,9 @@ __all__ = [
 ]
 
 _Method = Literal["contour", "laguerre"]
-_METHODS = ("contour", "laguerre")
-_LOWER, _UPPER, _DENSITY = range(3)
 _DRAWS_AT_ONCE = 1 << 16
 
-_probability = Kernel("gchi2")
+_distribution = Kernel("gchi2")
 _quantile = Kernel("gchi2_quantile")
 _moments = Kernel("gchi2_moments")
 _reduce = Kernel("quadratic_form")
@@ -75,9 +76,10 @@ class Parameters(NamedTuple):
     offset: Numbers
 
 
-def _evaluate(quantity: int, log: bool, method: str, *arguments: ArrayLike) -> Numbers:
-    options = quantity, log, choice(method, "method", _METHODS)
-    return _probability(*arguments, options=options)[0][()]
+def _form(
+    weights: ArrayLike, df: ArrayLike, nc: ArrayLike, normal_sd: ArrayLike, offset: ArrayLike
+) -> dict[str, ArrayLike]:
+    return {"weights": weights, "df": df, "nc": nc, "normal_sd": normal_sd, "offset": offset}
 
 
 def cdf(
@@ -97,7 +99,8 @@ def cdf(
     >>> print(f"{gchi2.cdf(1, [1], nc=[2.25]):.10f}")
     0.3023278734
     """
-    return _evaluate(_LOWER, False, method, x, weights, df, nc, normal_sd, offset)
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _distribution(**form, x=x, quantity="cdf", method=method).value
 
 
 def sf(
@@ -117,7 +120,8 @@ def sf(
     >>> print(f"{gchi2.sf(8248.49001909482, [6, 3, 1]):.6e}")
     1.000000e-300
     """
-    return _evaluate(_UPPER, False, method, x, weights, df, nc, normal_sd, offset)
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _distribution(**form, x=x, quantity="sf", method=method).value
 
 
 def pdf(
@@ -140,7 +144,8 @@ def pdf(
     >>> print(f"{gchi2.pdf(0, [1, 1]):.2f}")
     0.50
     """
-    return _evaluate(_DENSITY, False, method, x, weights, df, nc, normal_sd, offset)
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _distribution(**form, x=x, quantity="pdf", method=method).value
 
 
 def logcdf(
@@ -160,7 +165,8 @@ def logcdf(
     >>> print(f"{gchi2.logcdf(1e-4, [1, 0.01], nc=[4, 9]):.9f}")
     -14.090899294
     """
-    return _evaluate(_LOWER, True, method, x, weights, df, nc, normal_sd, offset)
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _distribution(**form, x=x, quantity="cdf", log=True, method=method).value
 
 
 def logsf(
@@ -180,7 +186,8 @@ def logsf(
     >>> print(f"{gchi2.logsf(2000, [1, 0.5], nc=[0, 3]):.9f}")
     -1002.178414595
     """
-    return _evaluate(_UPPER, True, method, x, weights, df, nc, normal_sd, offset)
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _distribution(**form, x=x, quantity="sf", log=True, method=method).value
 
 
 def logpdf(
@@ -200,7 +207,8 @@ def logpdf(
     >>> print(f"{gchi2.logpdf(7, [6, 3, 1]):.9f}")
     -2.876020779
     """
-    return _evaluate(_DENSITY, True, method, x, weights, df, nc, normal_sd, offset)
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _distribution(**form, x=x, quantity="pdf", log=True, method=method).value
 
 
 def ppf(
@@ -219,7 +227,8 @@ def ppf(
     >>> print(f"{gchi2.ppf(0.95, [6, 3, 1]):.9f}")
     28.892486455
     """
-    return _quantile(q, weights, df, nc, normal_sd, offset, options=(_LOWER,))[0][()]
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _quantile(**form, q=q, upper=False).x
 
 
 def isf(
@@ -238,7 +247,8 @@ def isf(
     >>> print(f"{gchi2.isf(1e-300, [6, 3, 1]):.7f}")
     8248.4900191
     """
-    return _quantile(q, weights, df, nc, normal_sd, offset, options=(_UPPER,))[0][()]
+    form = _form(weights, df, nc, normal_sd, offset)
+    return _quantile(**form, q=q, upper=True).x
 
 
 def mean(
@@ -250,7 +260,7 @@ def mean(
     offset: ArrayLike = 0,
 ) -> Numbers:
     """Return the mean, ``sum(weights * (df + nc)) + offset``."""
-    return _moments(weights, df, nc, normal_sd, offset)[0][()]
+    return _moments(**_form(weights, df, nc, normal_sd, offset)).mean
 
 
 def var(
@@ -262,7 +272,7 @@ def var(
     offset: ArrayLike = 0,
 ) -> Numbers:
     """Return the variance, ``sum(2 * weights**2 * (df + 2 * nc)) + normal_sd**2``."""
-    return _moments(weights, df, nc, normal_sd, offset)[1][()]
+    return _moments(**_form(weights, df, nc, normal_sd, offset)).var
 
 
 def rvs(
@@ -294,9 +304,9 @@ def rvs(
     >>> gchi2.rvs([[1, 2], [3, 4]], size=(1000, 2), rng=0).shape
     (1000, 2)
     """
-    given = {"weights": weights, "df": df, "nc": nc, "normal_sd": normal_sd, "offset": offset}
+    given = _form(weights, df, nc, normal_sd, offset)
     arrays = [as_array(value, name) for name, value in given.items()]
-    failed = np.isnan(_moments(*arrays)[0])
+    failed = np.isnan(_moments(**_form(*arrays)).mean)
     shape = failed.shape if size is None else as_shape(size)
     try:
         np.broadcast_to(np.broadcast_to(False, failed.shape), shape)
@@ -365,4 +375,5 @@ def from_quadratic_form(
     >>> print(f"{gchi2.sf(100, **product._asdict()):.3e}")
     6.614e-31
     """
-    return Parameters(*(part[()] for part in _reduce(mean, cov, quadratic, linear, constant)))
+    found = _reduce(mean=mean, cov=cov, quadratic=quadratic, linear=linear, constant=constant)
+    return Parameters(**vars(found))

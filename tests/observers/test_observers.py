@@ -303,7 +303,7 @@ def test_no_input_is_an_input_of_zero(kind):
         ({"y": [[0], [np.nan], [np.inf]]}, r"y\[2, 0\] is inf"),
         ({"y": [0, 0]}, r"y must have shape \(..., T, 1\)"),
         ({"u": [[0]]}, "u is given, but the model has no B"),
-        ({"prior": Ellipsoid.ball([0], 1)}, "prior must have dimension 2"),
+        ({"prior": Ellipsoid.ball([0], 1)}, "prior has dimension 1, but the observer has 2"),
         ({"prior": Interval(0, 1)}, r"prior must have shape \(..., 2\)"),
         ({"model": QuasiLinearModel([[1]])}, r"observation must have shape \(..., m, 1\)"),
         ({"model": QuasiLinearModel(1e3 * np.eye(2)), "y": np.zeros((99, 1))}, "outgrow float64"),

@@ -1,5 +1,7 @@
 """The series of positive terms, against multiple precision and against the contour."""
 
+import functools
+
 import numpy as np
 import oracles
 import pytest
@@ -15,11 +17,9 @@ def logs(*problem):
     return np.array([function(*problem) for function in LOGS])
 
 
-def by_contour(*problem):
-    alone = 2  # Method::kContourAlone
-    return np.array(
-        [gchi2._probability(*problem, 0, 0, options=(q, 1, alone))[0] for q in range(3)]
-    )
+def by_contour(x, *terms):
+    call = functools.partial(gchi2._distribution, **gchi2._form(*terms, 0, 0), contour_alone=True)
+    return np.array([call(x=x, quantity=q, log=True).value for q in ("cdf", "sf", "pdf")])
 
 
 def by_series(x, *terms):

@@ -13,12 +13,15 @@ import numpy as np
 import pytest
 from catalog import collect
 from every_call import properties
+from numpy.testing import assert_array_equal
 
 import ellipsa as el
 from ellipsa._value import _TYPES, FORMAT, Value
 
 STORED = Path(__file__).parents[1] / "stored"
 SIGNATURES = STORED / "signatures.json"
+#: Private base classes that are recorded, and a class that has each of their members.
+HEIRS = {"_Estimates": "TruncatedState", "ObserverTrack": "SetTrack"}
 
 
 def describe(parameter):
@@ -50,9 +53,15 @@ def interface():
     return found
 
 
+def recorded_names():
+    for name, recorded in json.loads(SIGNATURES.read_text()).items():
+        owner, dot, member = name.partition(".")
+        yield HEIRS.get(owner, owner) + dot + member, recorded
+
+
 def test_every_recorded_name_keeps_its_signature():
     found = interface()
-    for name, recorded in json.loads(SIGNATURES.read_text()).items():
+    for name, recorded in recorded_names():
         old, new = recorded.split(), found[name].split()
         assert [word for word in new if word in old] == old, name
         assert all("=" in word or word[0] == "*" for word in new if word not in old), name
@@ -61,7 +70,7 @@ def test_every_recorded_name_keeps_its_signature():
 
 
 def test_every_public_name_is_recorded():
-    assert set(interface()) == set(json.loads(SIGNATURES.read_text()))
+    assert set(interface()) == set(dict(recorded_names()))
 
 
 def nested(value):
@@ -79,6 +88,28 @@ def test_stored_pickles_open_whole(path):
             np.testing.assert_allclose(
                 found[name], np.array(expected), rtol=1e-9, atol=1e-9, err_msg=name
             )
+
+
+def test_a_value_of_format_1_has_only_the_present_fields():
+    for old, _ in pickle.loads((STORED / "format-1.pickle").read_bytes()):
+        for part in nested(old):
+            assert set(vars(part)) <= {"_batch_shape", *part._fields, *part._settings}
+        assert pickle.loads(pickle.dumps(old)) == old
+
+
+def test_estimators_of_format_1_go_on_from_their_tracks():
+    stored = [value for value, _ in pickle.loads((STORED / "format-1.pickle").read_bytes())]
+    pairs = [
+        (estimator, track)
+        for estimator in stored
+        for track in stored
+        if type(track) is getattr(estimator, "_track_type", None)
+    ]
+    assert len({type(track) for _, track in pairs}) == 4
+    for estimator, track in pairs:
+        missing = np.full(getattr(estimator, "observation", np.eye(2)).shape[-2], np.nan)
+        state = estimator.update(track.final, missing)
+        assert_array_equal(state.ellipsoid.center, track.ellipsoid[:, -1].center)
 
 
 def types_without_a_pickle():

@@ -189,7 +189,7 @@ def test_the_errors_of_a_step_show_no_axis_of_time(rng, case, e, batch):
         with pytest.raises(ValueError, match=re.escape(f": {name}{list(last)} is inf")):
             call(state, bad)
         length, long = good.shape[-1], np.concatenate([good, good], axis=-1)
-        source = "( to match (model|observation|control))?"
+        source = "( to match (observer|filter|state))?"
         message = rf"^{name} must have shape \(\.\.\., (k, )?{length}\){source}"
         given = re.escape(f", but has shape {long.shape}")
         with pytest.raises(ValueError, match=f"{message}{given}$"):

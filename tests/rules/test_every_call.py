@@ -116,7 +116,7 @@ def test_a_wrong_core_shape_is_refused(call):
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
 def test_an_entry_that_is_not_finite_is_named_with_its_index(call, value):
     for name, array in call.arguments.items():
-        if name not in call.takes_nan:
+        if name not in call.takes_nan and (name, value) not in call.open_sides:
             with pytest.raises(ValueError, match=re.escape(f"{name}[{BAD}] is not finite")):
                 call(**{name: spoiled(array, value)})
 

@@ -120,6 +120,8 @@ def test_an_answer_or_a_clear_error(call, data):
         "batch shapes",
         "must have",
         "ellipsoid",
+        "thick",
+        "others",
         "dimension",
     ]
     assert re.search("|".join(subjects), message)

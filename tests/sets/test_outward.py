@@ -51,7 +51,7 @@ def strips_trial(rng, n):
     values = truth.astype(float) + rng.normal(size=3) * rng.choice([1e-4, 0.3])
     bounds = [round_up(abs(gap)) for gap in truth - rational(values)]
     result, consistent = el.fogel_huang(E, rows, values, bounds, tighten=rng.random() < 0.5)
-    assert consistent or not el._sets._ellipsoid.OUTWARD
+    assert consistent or not el._options.settings.get().margins
     return result, [point]
 
 
@@ -88,6 +88,5 @@ def test_no_point_of_the_true_set_escapes(trial, rng):
 
 
 @pytest.mark.parametrize("trial", TRIALS)
-def test_points_escape_without_the_margins(trial, rng, monkeypatch):
-    monkeypatch.setattr(el._sets._ellipsoid, "OUTWARD", 0.0)
+def test_points_escape_without_the_margins(trial, rng, no_margins):
     assert escapes(trial, rng, 100) >= 10

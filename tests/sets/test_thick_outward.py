@@ -154,14 +154,13 @@ def test_no_point_of_the_true_set_escapes(trial, rng):
 
 
 @pytest.mark.parametrize("trial", TRIALS)
-def test_points_escape_without_the_margins(trial, rng, monkeypatch):
+def test_points_escape_without_the_margins(trial, rng, no_margins):
     def escapes(n):
         try:
             return not trial(rng, n)
         except ValueError:  # a flat set without its margin may have no factor at all
             return False
 
-    monkeypatch.setattr(el._sets._ellipsoid, "OUTWARD", 0.0)
     assert sum(escapes(1 + k % 5) for k in range(100)) >= 5
 
 

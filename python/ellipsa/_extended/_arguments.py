@@ -1,13 +1,14 @@
 """Reading the arguments that the object and its tracker share."""
 
-from functools import cache
+from __future__ import annotations
+
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import as_array, choice
-from .._kernel import Kernel
+from .. import _copies
+from .._convert import as_array, choice, shaped
 from .._types import Array
 
 Method: TypeAlias = Literal["mixture", "baum"]
@@ -15,52 +16,22 @@ Sources: TypeAlias = Literal["uniform", "gaussian"]
 Scaling: TypeAlias = tuple[ArrayLike, ArrayLike] | None
 
 
-@cache
-def _named(kernel: str, parameter: str, name: str) -> Kernel:
-    return Kernel(kernel, {parameter: name})
-
-
-def nonnegative(value: ArrayLike, name: str) -> Array:
-    return _named("copy_length", "length", name)(value)[0]
-
-
-def false_rejection(value: ArrayLike, name: str) -> Array:
-    return _named("extended_alpha", "alpha", name)(value)[0]
-
-
-def shaped(value: ArrayLike, name: str, *core: int | str) -> Array:
-    """Return `value` as an array, if its last axes are `core`, where a letter is any length."""
-    array = as_array(value, name)
-    found = array.shape[-len(core) :]
-    if len(found) < len(core) or any(
-        isinstance(wanted, int) and wanted != length
-        for wanted, length in zip(core, found, strict=True)
-    ):
-        listed = ", ".join(map(str, core))
-        raise ValueError(f"{name} must have shape (..., {listed}), but has shape {array.shape}")
-    return array
-
-
-class Covariance(NamedTuple):
-    matrix: Array
-    factor: Array
-
-
-def covariance(value: ArrayLike, name: str, size: int = 2) -> Covariance:
+def covariance(value: ArrayLike, name: str, size: int = 2) -> Any:
+    """Return the checked `matrix`, and its `factor`."""
     shaped(value, name, size, size)
-    return Covariance(*_named("factor_shape", "shape_matrix", name)(value))
+    return _copies.semidefinite(value, name)
 
 
-def optional_covariance(value: ArrayLike | None, name: str, size: int = 2) -> Array:
-    return np.zeros((size, size)) if value is None else covariance(value, name, size).matrix
+def optional_covariance(value: ArrayLike | None, name: str, size: int = 2) -> Array | None:
+    return None if value is None else covariance(value, name, size).matrix
 
 
 class Model(NamedTuple):
-    """A measurement model. `code` is a Method of cpp/extended/update.hpp."""
+    """A measurement model. `model` is a Method of cpp/extended/update.hpp."""
 
-    code: int
-    scaling_mean: Array
-    scaling_variance: Array
+    model: int
+    scaling_mean: Array | None = None
+    scaling_variance: Array | None = None
 
 
 def model(method: Method, sources: Sources, scaling: Scaling) -> Model:
@@ -69,14 +40,18 @@ def model(method: Method, sources: Sources, scaling: Scaling) -> Model:
     if is_baum and is_gaussian:
         raise ValueError("sources='gaussian' needs method='mixture': 'baum' takes scaling instead")
     if scaling is None:
-        return Model(2 * is_baum + is_gaussian, np.zeros(()), np.zeros(()))
+        return Model(2 * is_baum + is_gaussian)
     if not is_baum:
         raise ValueError("scaling needs method='baum': 'mixture' takes sources instead")
     try:
         mean, variance = () if isinstance(scaling, str | dict) else scaling
     except (TypeError, ValueError):
         raise ValueError(f"scaling must be None or (mean, variance), not {scaling!r}") from None
-    return Model(3, nonnegative(mean, "scaling.mean"), nonnegative(variance, "scaling.variance"))
+    return Model(
+        3,
+        _copies.number(mean, "scaling.mean", "length"),
+        _copies.number(variance, "scaling.variance", "length"),
+    )
 
 
 def padded(series: Any, name: str, *core: int) -> Any:

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import as_array, expect
+from .. import _copies
+from .._convert import as_array, expect, shaped, zeros
+from .._estimator import State
 from .._kernel import Kernel
 from .._sets._ellipsoid import Ellipsoid, check_fit
 from .._types import Array, Numbers, Verdicts
-from .._value import Value
 from ._arguments import (
     Method,
     Scaling,
     Sources,
     covariance,
-    false_rejection,
     model,
     optional_covariance,
-    shaped,
 )
 
 _own_mean = Kernel("extended_mean")
-_own_cov = Kernel("factor_shape", {"shape_matrix": "cov"})
 _outline = Kernel("extended_outline")
 _from_ellipsoid = Kernel("extended_from_ellipsoid")
 _from_scan = Kernel("extended_from_scan")
@@ -36,21 +34,17 @@ _gate = Kernel("extended_gate")
 STATIC, MOVING = 5, 7
 
 
-def outline(mean: Array) -> Ellipsoid:
-    """Return the ellipse of each state."""
-    return Ellipsoid._of(_center=mean[..., :2], _factor=_outline(mean, np.zeros(2))[0])
+def _motion(velocity_cov: ArrayLike | None) -> dict[str, Any]:
+    """Return what says whether a first state has a velocity."""
+    origin = zeros(STATIC if velocity_cov is None else MOVING)
+    return {"origin": origin, "velocity_cov": optional_covariance(velocity_cov, "velocity_cov")}
 
 
-def _size(velocity_cov: ArrayLike | None) -> Array:
-    """Return an array that is as long as a first state."""
-    return np.zeros(STATIC if velocity_cov is None else MOVING)
+def _point(z: ArrayLike, noise_cov: ArrayLike) -> dict[str, Any]:
+    return {"z": shaped(z, "z", 2), "noise_cov": covariance(noise_cov, "noise_cov").factor}
 
 
-def _point(z: ArrayLike, noise_cov: ArrayLike) -> tuple[Array, Array]:
-    return shaped(z, "z", 2), covariance(noise_cov, "noise_cov").factor
-
-
-class ExtendedObject(Value):
+class ExtendedObject(State):
     """A Gaussian belief about an ellipse in the plane, or a batch.
 
     The state is ``(mx, my, a, b, c, extra...)``. The ellipse has the center ``(mx, my)`` and the
@@ -87,7 +81,7 @@ class ExtendedObject(Value):
                 "mean must have shape (..., n) with n >= 5, for (mx, my, a, b, c, extra...), "
                 f"but has shape {mean.shape}"
             )
-        (owned,), (matrix, _) = _own_mean(mean), _own_cov(cov)
+        owned, matrix = _own_mean(mean=mean).copy, _copies.semidefinite(cov, "cov").matrix
         check_fit(owned, "mean", matrix, "cov")
         self._store_checked(_mean=owned, _cov=matrix)
 
@@ -119,15 +113,13 @@ class ExtendedObject(Value):
         >>> ExtendedObject.from_scan(scan, 0.1 * np.eye(2)).ellipsoid.center
         array([3., 0.])
         """
-        mean, cov = _from_scan(
-            _size(velocity_cov),
-            shaped(points, "points", "k", 2),
-            covariance(noise_cov, "noise_cov").factor,
-            1.0 if radius is None else radius,
-            optional_covariance(velocity_cov, "velocity_cov"),
-            options=(radius is not None,),
+        found = _from_scan(
+            points=shaped(points, "points", "k", 2),
+            noise_cov=covariance(noise_cov, "noise_cov").factor,
+            radius=radius,
+            **_motion(velocity_cov),
         )
-        return cls._of(_mean=mean, _cov=cov)
+        return cls._from(found.object)
 
     @classmethod
     def from_ellipsoid(
@@ -159,16 +151,16 @@ class ExtendedObject(Value):
         expect(ellipsoid, "ellipsoid", Ellipsoid)
         if ellipsoid.dim != 2:
             raise ValueError(f"ellipsoid must have dimension 2, not {ellipsoid.dim}")
-        mean, cov = _from_ellipsoid(
-            _size(velocity_cov),
-            ellipsoid._center,
-            ellipsoid._factor,
-            optional_covariance(center_cov, "center_cov"),
-            size_variance,
-            optional_covariance(velocity_cov, "velocity_cov"),
-            options=(center_cov is not None,),
+        found = _from_ellipsoid(
+            ellipsoid=ellipsoid,
+            center_cov=optional_covariance(center_cov, "center_cov"),
+            size_variance=size_variance,
+            **_motion(velocity_cov),
         )
-        return cls._of(_mean=mean, _cov=cov)
+        return cls._from(found.object)
+
+    def _content(self) -> dict[str, Any]:
+        return {"_mean": self._mean, "_cov": self._cov, "_consistent": self.consistent}
 
     @property
     def dim(self) -> int:
@@ -188,7 +180,7 @@ class ExtendedObject(Value):
     @property
     def ellipsoid(self) -> Ellipsoid:
         """The outline at the mean."""
-        return outline(self._mean)
+        return Ellipsoid._of(_center=self._mean[..., :2], _factor=_outline(object=self).factor)
 
     @property
     def consistent(self) -> Verdicts:
@@ -224,9 +216,8 @@ class ExtendedObject(Value):
         scaling : (mean, variance), optional
             For "baum": a Gaussian law of the squared scaling factor, in place of the uniform one.
         """
-        code, *law = model(method, sources, scaling)
-        mean, cov = _update(self._mean, self._cov, *_point(z, noise_cov), *law, options=(code,))
-        return self._of(_mean=mean, _cov=cov)
+        law = model(method, sources, scaling)._asdict()
+        return self._from(_update(object=self, **_point(z, noise_cov), **law).object)
 
     def log_likelihood(
         self,
@@ -249,9 +240,8 @@ class ExtendedObject(Value):
         >>> tracks[:, None].log_likelihood(points, np.eye(2)).argmax(axis=0)
         array([1, 0, 1])
         """
-        code, *law = model(method, sources, scaling)
-        point = _point(z, noise_cov)
-        return _log_likelihood(self._mean, self._cov, *point, *law, options=(code,))[0][()]
+        law = model(method, sources, scaling)._asdict()
+        return _log_likelihood(object=self, **_point(z, noise_cov), **law).log_likelihood
 
     def gate(self, z: ArrayLike, noise_cov: ArrayLike, *, alpha: ArrayLike = 0.001) -> Verdicts:
         """Return whether each point `z`, shape (..., 2), may have come from the object.
@@ -266,5 +256,4 @@ class ExtendedObject(Value):
         >>> guess.gate([[3, 0], [9, 0]], np.eye(2))
         array([ True, False])
         """
-        point = _point(z, noise_cov)
-        return _gate(self._mean, self._cov, *point, false_rejection(alpha, "alpha"))[0][()]
+        return _gate(object=self, **_point(z, noise_cov), alpha=alpha).inside

@@ -1,41 +1,33 @@
 """The tracker of extended objects."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from typing import Any, ClassVar, cast
 
-from .._convert import as_array, broadcast_batches, expect
-from .._estimator import BOTH, PREDICT, UPDATE, as_step, run_kernel
+from numpy.typing import ArrayLike
+
+from .. import _copies
+from .._convert import as_array, broadcast_batches, shaped
+from .._estimator import Estimator
 from .._kernel import Kernel
 from .._types import Array
-from .._value import Value
-from ._arguments import (
-    Method,
-    Scaling,
-    Sources,
-    covariance,
-    false_rejection,
-    model,
-    nonnegative,
-    optional_covariance,
-    padded,
-    shaped,
-)
+from ._arguments import Method, Scaling, Sources, covariance, model, optional_covariance, padded
 from ._object import MOVING, ExtendedObject
 from ._track import ExtendedObjectTrack
 
-_run = Kernel("extended_track")
-_step = Kernel("extended_track", {"prior": "state"})
 _transform = Kernel("extended_transform")
-_own_period = Kernel("extended_period")
 _point_noise = Kernel("extended_point_noise")
 
 #: The shape noise of a moving object in one period: 5% of each semi-axis, and 6 degrees.
 _SIZE_NOISE, _TURN_NOISE = 0.003, 0.01
 
 
-class ExtendedObjectTracker(Value):
+class ExtendedObjectTracker(
+    Estimator[ExtendedObject, ExtendedObjectTrack],
+    kernel="extended_track",
+    keyword="tracker",
+    series="scans",
+):
     """Follows the position, velocity and outline of objects that give several points a scan.
 
     Every array may have leading axes, which broadcast against the tracks.
@@ -85,20 +77,22 @@ class ExtendedObjectTracker(Value):
         "_scaling_mean": 0,
         "_scaling_variance": 0,
     }
+    _zero_if_absent = (
+        "_shape_noise",
+        "_gate",
+        "_scaling_mean",
+        "_scaling_variance",
+        "_velocity_noise",
+    )
     _settings = ("_model", "_moves")
     _shown = ("noise_cov", "velocity_noise", "dt", "method")
     _noise_cov: Array
-    _noise_factor: Array
     _dt: Array
     _velocity_noise: Array
-    _shape_noise: Array
-    _size_noise: Array
-    _turn_noise: Array
-    _gate: Array
-    _scaling_mean: Array
-    _scaling_variance: Array
     _model: int
     _moves: bool
+    _state_type = ExtendedObject
+    _track_type = ExtendedObjectTrack
 
     def __init__(
         self,
@@ -121,15 +115,16 @@ class ExtendedObjectTracker(Value):
         turn_noise = moves * _TURN_NOISE if turn_noise is None else turn_noise
         parts = {
             "_noise_cov": noise.matrix,
-            "_dt": _own_period(dt)[0],
+            "_dt": _copies.number(dt, "dt", "positive"),
             "_velocity_noise": optional_covariance(velocity_noise, "velocity_noise"),
             "_shape_noise": optional_covariance(shape_noise, "shape_noise", 3),
-            "_size_noise": nonnegative(size_noise, "size_noise"),
-            "_turn_noise": nonnegative(turn_noise, "turn_noise"),
-            "_gate": false_rejection(0.0 if gate is None else gate, "gate"),
+            "_size_noise": _copies.number(size_noise, "size_noise", "length"),
+            "_turn_noise": _copies.number(turn_noise, "turn_noise", "length"),
+            "_gate": None if gate is None else _copies.number(gate, "gate", "below_one"),
             "_scaling_mean": scaling_mean,
             "_scaling_variance": scaling_variance,
         }
+        parts = {key: part for key, part in parts.items() if part is not None}
         broadcast_batches(
             **{key[1:]: part.shape[: part.ndim - self._fields[key]] for key, part in parts.items()}
         )
@@ -157,9 +152,22 @@ class ExtendedObjectTracker(Value):
 
     def start(self, prior: ExtendedObject) -> ExtendedObject:
         """Return the first state, which is the prior if it suits the motion."""
-        self._check(prior, "prior", self._moves)
-        batch = broadcast_batches(tracker=self.batch_shape, prior=prior.batch_shape)
-        return prior._broadcast(batch)
+        state = super().start(prior)
+        self._expect_velocity(state, "prior")
+        return state
+
+    def _check(self, state: ExtendedObject, name: str) -> None:
+        """Take a state of any dimension: the tracker has none of its own."""
+
+    def _expect_velocity(self, state: ExtendedObject, name: str) -> None:
+        if self._moves and state.dim < MOVING:
+            raise ValueError(
+                f"{name} has dimension {state.dim}, but a tracker with velocity_noise needs a "
+                "velocity as states 5 and 6: start it with velocity_cov"
+            )
+
+    def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
+        return {"model": self._model, "moves": self._moves} | given
 
     def predict(
         self,
@@ -185,18 +193,13 @@ class ExtendedObjectTracker(Value):
         process_noise : array_like, shape (..., n, n), optional
             A covariance that is added as it is, whatever the length of the step.
         """
-        moves = self._moves and transition is None
-        self._check(state, "state", moves)
-        n = state.dim
+        self._expect_state(state)
         if transition is not None:
             state = _transformed(state, transition, process_noise)
-        no_scan = np.empty((1, 0, 2))
-        step = None if dt is None else as_step(dt, "dt", 0)
-        change = None if u is None else as_step(shaped(u, "u", n), "u")
-        state = _final(state, self._call(_step, PREDICT, state, no_scan, None, step, change, moves))
-        if transition is None and process_noise is not None:
-            state = _transformed(state, np.eye(n), process_noise)
-        return state
+            return self._step(state, predict=True, u=u, dt=dt, moves=False)
+        self._expect_velocity(state, "state")
+        state = self._step(state, predict=True, u=u, dt=dt)
+        return state if process_noise is None else _transformed(state, None, process_noise)
 
     def update(
         self, state: ExtendedObject, z: ArrayLike, *, noise_cov: ArrayLike | None = None
@@ -212,13 +215,9 @@ class ExtendedObjectTracker(Value):
         noise_cov : array_like, shape (..., k, 2, 2), optional
             A covariance for each point, in place of the tracker's.
         """
-        self._check(state, "state", False)
         z = as_array(z, "z")
         z = shaped(z.reshape(-1, 2) if z.shape in ((0,), (2,)) else z, "z", "k", 2)
-        noise = None if noise_cov is None else as_step(_factors(z, "z", noise_cov), "noise_cov", 3)
-        return _final(
-            state, self._call(_step, UPDATE, state, as_step(z, "z", 2), noise, None, None, False)
-        )
+        return self._step(state, update=True, z=z, noise_cov=_factors(z, "z", noise_cov))
 
     def run(
         self,
@@ -254,87 +253,24 @@ class ExtendedObjectTracker(Value):
             With ``mean`` (..., T, n), ``cov`` (..., T, n, n), ``ellipsoid``, ``log_likelihood``
             and ``consistent`` (..., T), ``accepted`` (..., T, k), and the state ``final``.
         """
-        self._check(prior, "prior", self._moves)
         scans = shaped(padded(scans, "scans", 2), "scans", "T", "k", 2)
-        noise = None
-        if noise_cov is not None:
-            noise = _factors(scans, "scans", padded(noise_cov, "noise_cov", 2, 2))
-        results = self._call(_run, BOTH, prior, scans, noise, dt, u, self._moves, progress)
-        mean, cov, _, _, log_likelihood, accepted, consistent = results
-        return ExtendedObjectTrack._of(
-            _mean=mean,
-            _cov=cov,
-            _final=_final(prior, results),
-            _log_likelihood=log_likelihood,
-            _accepted=accepted,
-            _consistent=consistent,
-        )
-
-    @staticmethod
-    def _check(state: ExtendedObject, name: str, moves: bool) -> None:
-        expect(state, name, ExtendedObject)
-        if moves and state.dim < MOVING:
-            raise ValueError(
-                f"{name} has dimension {state.dim}, but a tracker with velocity_noise needs a "
-                "velocity as states 5 and 6: start it with velocity_cov"
-            )
-
-    def _call(
-        self,
-        kernel: Kernel,
-        stages: tuple[bool, bool],
-        state: ExtendedObject,
-        scans: Array,
-        noise: Array | None,
-        dt: ArrayLike | None,
-        u: ArrayLike | None,
-        moves: bool,
-        progress: bool = False,
-    ) -> tuple[NDArray[Any], ...]:
-        steps, points = scans.shape[-3:-1]
-        if noise is None:
-            name = "scans" if stages == BOTH else "z"
-            broadcast_batches(tracker=self.batch_shape, **{name: scans.shape[:-3]})
-            shape = (*self.batch_shape, steps, points, 2, 2)
-            noise = np.broadcast_to(self._noise_factor[..., None, None, :, :], shape)
-        return run_kernel(
-            kernel,
-            state._mean,
-            state._cov,
-            scans,
-            noise,
-            self._dt[..., None] if dt is None else dt,
-            np.broadcast_to(0.0, (steps, state.dim)) if u is None else u,
-            self._dt,
-            self._velocity_noise,
-            self._shape_noise,
-            self._size_noise,
-            self._turn_noise,
-            self._gate,
-            self._scaling_mean,
-            self._scaling_variance,
-            options=(*stages, self._model, moves, u is not None),
-            progress=progress,
-        )
+        noise = _factors(scans, "scans", padded(noise_cov, "noise_cov", 2, 2))
+        return self._run(prior, progress, z=scans, u=u, dt=dt, noise_cov=noise)
 
 
-def _final(before: ExtendedObject, results: tuple[NDArray[Any], ...]) -> ExtendedObject:
-    """Return the state after the kernel's last step, if it took any."""
-    _, _, mean, cov, _, _, consistent = results
-    last = consistent[..., -1].copy() if consistent.shape[-1] else before._consistent
-    return ExtendedObject._of(_mean=mean, _cov=cov, _consistent=last)
-
-
-def _factors(points: Array, name: str, noise_cov: ArrayLike) -> Array:
-    """Return a factor of the noise of each point."""
+def _factors(points: Array, name: str, noise_cov: ArrayLike | None) -> Array | None:
+    """Return a factor of the noise of each point, if they have their own."""
+    if noise_cov is None:
+        return None
     each = shaped(noise_cov, "noise_cov", 2, 2).shape[:-2]
     broadcast_batches(**{name: points.shape[:-1]}, noise_cov=each)
-    return _point_noise(points, noise_cov)[0]
+    return cast(Array, _point_noise(points=points, noise_cov=noise_cov).factor)
 
 
 def _transformed(
-    state: ExtendedObject, transition: ArrayLike, process_noise: ArrayLike | None
+    state: ExtendedObject, transition: ArrayLike | None, process_noise: ArrayLike | None
 ) -> ExtendedObject:
     noise = optional_covariance(process_noise, "process_noise", state.dim)
-    mean, cov = _transform(state._mean, state._cov, transition, noise)
-    return ExtendedObject._of(_mean=mean, _cov=cov)
+    return cast(
+        ExtendedObject, _transform(state=state, transition=transition, process_noise=noise).state
+    )

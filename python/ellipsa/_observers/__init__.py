@@ -1,7 +1,15 @@
 """Guaranteed observers, and the systems that they observe."""
 
 from ._model import QuasiLinearModel
-from ._set_observer import SetObserver
-from ._thick_observer import ThickObserver
+from ._set_observer import SetObserver, SetState, SetTrack
+from ._thick_observer import ThickObserver, ThickState, ThickTrack
 
-__all__ = ["QuasiLinearModel", "SetObserver", "ThickObserver"]
+__all__ = [
+    "QuasiLinearModel",
+    "SetObserver",
+    "SetState",
+    "SetTrack",
+    "ThickObserver",
+    "ThickState",
+    "ThickTrack",
+]

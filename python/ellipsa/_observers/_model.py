@@ -2,43 +2,28 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._convert import as_array, broadcast_batches, expect, zeros
-from .._kernel import Kernel
-from .._sets._ellipsoid import Ellipsoid
-from .._sets._interval import Interval
-from .._types import Array, Shape
+from .. import _copies
+from .._convert import broadcast_batches, expect, shaped
+from .._sets import Ellipsoid, Interval
+from .._types import Array
 from .._value import Value
 
-_OWN = {
-    "A": Kernel("copy_table", {"table": "A"}),
-    "state_terms": Kernel("copy_tables", {"tables": "state_terms"}),
-    "B": Kernel("copy_table", {"table": "B"}),
-}
 
-
-def _coefficients(value: ArrayLike | Interval, name: str, core: int) -> tuple[Array, Array]:
-    """Return a midpoint and a radius that no caller can write to."""
+def _coefficients(
+    value: ArrayLike | Interval, name: str, *core: int | str
+) -> tuple[Array, Array | None]:
+    """Return a midpoint that no caller can write to, and a radius if there is one."""
     if isinstance(value, Interval):
-        return value._midpoint, value._radius
-    midpoint = as_array(value, name)
-    if midpoint.ndim >= core:  # else the caller says what shape was wanted
-        (midpoint,) = _OWN[name](midpoint)
-    return midpoint, zeros(*midpoint.shape[-core:])
+        return shaped(value._midpoint, name, *core), value._radius
+    return _copies.table(shaped(value, name, *core), name, 2 if len(core) == 2 else 3), None
 
 
-def batch_of(array: Array, name: str, *wanted: int | str) -> Shape:
-    """Return the batch shape of an array whose last axes are as wanted. A letter is any length."""
-    core = array.shape[-len(wanted) :]
-    if len(core) < len(wanted) or any(
-        isinstance(w, int) and w != length for w, length in zip(wanted, core, strict=True)
-    ):
-        listed = ", ".join(map(str, wanted))
-        raise ValueError(f"{name} must have shape (..., {listed}), but has shape {array.shape}")
-    return array.shape[: -len(wanted)]
+def _interval(midpoint: Array, radius: Array | None) -> Interval:
+    return Interval.from_midpoint(midpoint, 0 if radius is None else radius)
 
 
 class QuasiLinearModel(Value):
@@ -65,7 +50,6 @@ class QuasiLinearModel(Value):
     1
     """
 
-    # In the order in which the kernels take them.
     _fields: ClassVar = {
         "_noise_center": 1,
         "_noise_radius": 1,
@@ -77,13 +61,14 @@ class QuasiLinearModel(Value):
         "_A": 2,
         "_A_radius": 2,
     }
+    _zero_if_absent = tuple(name for name in _fields if name != "_A")
     _shown = ("A", "state_terms", "B")
-    _terms: Array
-    _term_radii: Array
-    _B: Array
-    _B_radius: Array
+    _terms: Array | None
+    _term_radii: Array | None
+    _B: Array | None
+    _B_radius: Array | None
     _A: Array
-    _A_radius: Array
+    _A_radius: Array | None
 
     def __init__(
         self,
@@ -93,33 +78,38 @@ class QuasiLinearModel(Value):
         B: ArrayLike | Interval | None = None,
         noise: Interval | Ellipsoid | None = None,
     ) -> None:
-        linear = _coefficients(A, "A", 2)
-        batch_of(linear[0], "A", "n", "n")
-        n = linear[0].shape[-1]
+        parts: dict[str, Any] = {}
+        parts["_A"], parts["_A_radius"] = _coefficients(A, "A", "n", "n")
+        *batch, _, n = shape = parts["_A"].shape
         if n == 0:
-            raise ValueError(f"A must have at least one state, but has shape {linear[0].shape}")
-        batches = {"A": batch_of(linear[0], "A", n, n)}
-        terms, gain = (zeros(0, n, n),) * 2, (zeros(n, 0),) * 2
+            raise ValueError(f"A must have at least one state, but has shape {shape}")
+        batches = {"A": tuple(batch)}
         if state_terms is not None:
-            terms = _coefficients(state_terms, "state_terms", 3)
-            batches["state_terms"] = batch_of(terms[0], "state_terms", n, n, n)
+            parts["_terms"], parts["_term_radii"] = _coefficients(
+                state_terms, "state_terms", n, n, n
+            )
+            batches["state_terms"] = parts["_terms"].shape[:-3]
         if B is not None:
-            gain = _coefficients(B, "B", 2)
-            batches["B"] = batch_of(gain[0], "B", n, "p")
-        disturbance = zeros(n), zeros(n), zeros(n, n)
+            parts["_B"], parts["_B_radius"] = _coefficients(B, "B", n, "p")
+            batches["B"] = parts["_B"].shape[:-2]
         if noise is not None:
             expect(noise, "noise", Interval, Ellipsoid)
             if isinstance(noise, Interval):
-                disturbance = noise._midpoint, noise._radius, zeros(n, n)
+                parts.update(_noise_center=noise._midpoint, _noise_radius=noise._radius)
             else:
-                disturbance = noise._center, zeros(n), noise._factor
-            batches["noise"] = batch_of(disturbance[0], "noise", n)
+                parts.update(_noise_center=noise._center, _noise_factor=noise._factor)
+            batches["noise"] = shaped(parts["_noise_center"], "noise", n).shape[:-1]
         broadcast_batches(**batches)
-        parts = *disturbance, *terms, *gain, *linear
-        self._store_checked(**dict(zip(self._fields, parts, strict=True)))
+        if B is not None and not parts["_B"].shape[-1]:  # a gain of no inputs
+            parts.update(_B=None, _B_radius=None)
+        self._store_checked(**parts)
 
-    def _arguments(self) -> list[Array]:
-        return [part for _, part, _ in self._parts()]
+    @classmethod
+    def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
+        # Absent terms and an absent B were arrays with an empty axis.
+        return {
+            name: part for name, part in parts.items() if 0 not in part.shape[-cls._fields[name] :]
+        }
 
     @property
     def dim(self) -> int:
@@ -129,16 +119,14 @@ class QuasiLinearModel(Value):
     @property
     def A(self) -> Interval:
         """The linear part, shape (..., n, n)."""
-        return Interval.from_midpoint(self._A, self._A_radius)
+        return _interval(self._A, self._A_radius)
 
     @property
     def state_terms(self) -> Interval | None:
         """The quadratic part, shape (..., n, n, n), if there is one."""
-        if not self._terms.shape[-3]:
-            return None
-        return Interval.from_midpoint(self._terms, self._term_radii)
+        return None if self._terms is None else _interval(self._terms, self._term_radii)
 
     @property
     def B(self) -> Interval | None:
         """The gain of the inputs, shape (..., n, p), if there are any."""
-        return Interval.from_midpoint(self._B, self._B_radius) if self._B.shape[-1] else None
+        return None if self._B is None else _interval(self._B, self._B_radius)

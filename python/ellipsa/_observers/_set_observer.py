@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import expect, zeros
-from .._estimator import no_envelope
+from .._convert import expect, shaped
+from .._estimator import Track, no_envelope
 from .._kernel import Kernel
 from .._options import options
-from .._sets import _ellipsoid
-from .._sets._ellipsoid import Ellipsoid
-from .._sets._interval import Interval
+from .._sets import Ellipsoid, Interval
 from .._types import Array
 from ._model import QuasiLinearModel
-from ._observer import Observer, ObserverState, ObserverTrack, Prior
+from ._observer import Observer, ObserverState, Prior
 
-_start = Kernel("set_observer_start")
+_start = Kernel(
+    "set_observer_start", {name: f"prior.{name}" for name in ("center", "factor", "radius", "box")}
+)
 
 
 class SetState(ObserverState):
@@ -35,16 +33,6 @@ class SetState(ObserverState):
     }
     _center: Array
     _shape: Array
-    _envelope: Array
-
-    @classmethod
-    def _from_results(cls, results: Sequence[Array]) -> SetState:
-        # Only the last step is ever handed out as a state, so all steps share its envelope.
-        parts = *results[:5], results[5][..., None, :]
-        return cls._of(**dict(zip(cls._fields, parts, strict=True)))
-
-    def _arguments(self) -> Sequence[Array]:
-        return self._lower, self._upper, self._center, self._shape, self._envelope
 
     @property
     def ellipsoid(self) -> Ellipsoid:
@@ -56,38 +44,36 @@ class SetState(ObserverState):
         return factored
 
 
-class SetTrack(ObserverTrack[SetState]):
-    """The result of `SetObserver.run`."""
+class SetTrack(Track[SetState], state=SetState):
+    """The result of `SetObserver.run`: `final`, and a `SetState` for each step.
+
+    So it has `lower` and `upper` (..., T, n), `ellipsoid` and `consistent` (..., T).
+    """
 
 
-def enclosing_state(prior: Prior) -> SetState:
-    """Return the box and the ellipsoid around a prior."""
-    outward = (_ellipsoid.OUTWARD,)
+def enclosing_state(prior: Prior, dim: int) -> SetState:
+    """Return the box and the ellipsoid around a prior. A box must have the dimension `dim`."""
     if isinstance(prior, Interval):
-        n = prior.shape[-1]
-        _, _, center, shape = _start(
-            prior._midpoint, zeros(n, n), 1, prior._radius, options=outward
-        )
-        lower, upper = prior._lower, prior._upper
+        state = _start(center=shaped(prior._midpoint, "prior", dim), box=prior._radius).state
+        ends = {"_lower": prior._lower, "_upper": prior._upper}
+    elif isinstance(prior, Ellipsoid):
+        state, ends = _start(center=prior._center, factor=prior._factor).state, {}
     else:
-        radius = 1 if isinstance(prior, Ellipsoid) else prior._operand()[3]
-        parts = prior._center, prior._factor, radius, zeros(prior.dim)
-        lower, upper, center, shape = _start(*parts, options=outward)
-    return SetState._checked(
-        _lower=lower,
-        _upper=upper,
-        _consistent=np.array(True),
-        _center=center,
-        _shape=shape,
-        _envelope=no_envelope(center.shape[-1]),
-    )
+        made = _start(
+            center=prior._center, factor=prior._factor, radius=prior._outer, doubt=prior._doubt
+        )
+        state, ends = made.state, {}
+    return SetState._from(state, **ends, _envelope=no_envelope(state.dim))
 
 
-class SetObserver(Observer[SetState, SetTrack]):
+class SetObserver(
+    Observer[SetState, SetTrack], kernel="set_observer", keyword="observer", series="y"
+):
     """Bounds that hold the true state of a quasi-linear system at every step, in floating point.
 
     It carries an ellipsoid and a box, and narrows each by the other. It inverts nothing, so the
     system and the sets may be singular. Prefer it to `ThickObserver` unless you need inner sets.
+    Its prior is an `Ellipsoid`, a `ThickEllipsoid`, or an `Interval` of shape (..., n).
 
     Parameters
     ----------
@@ -111,7 +97,6 @@ class SetObserver(Observer[SetState, SetTrack]):
     _shown = ("model", "observation", "noise_bound")
     _state_type = SetState
     _track_type = SetTrack
-    _kernels = Kernel("set_observer"), Kernel("set_observer", {"state": "prior"})
 
     def __init__(
         self, model: QuasiLinearModel, observation: ArrayLike, noise_bound: ArrayLike
@@ -120,4 +105,4 @@ class SetObserver(Observer[SetState, SetTrack]):
         self._equip(model, observation, noise_bound)
 
     def _first_state(self, prior: Prior) -> SetState:
-        return enclosing_state(prior)
+        return enclosing_state(prior, self.dim)

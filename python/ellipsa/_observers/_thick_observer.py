@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._convert import expect
-from .._kernel import Kernel
+from .._estimator import Track
 from .._sets._ellipsoid import Ellipsoid
 from .._sets._interval import Interval
 from .._sets._thick_ellipsoid import ThickEllipsoid, as_thick
-from .._types import Array
 from ._model import QuasiLinearModel
-from ._observer import Observer, ObserverState, ObserverTrack, Prior
+from ._observer import Observer, ObserverState, Prior
 from ._set_observer import enclosing_state
 
 
@@ -25,14 +24,6 @@ class ThickState(ObserverState):
 
     _fields: ClassVar = {"_lower": 1, "_upper": 1, "_consistent": 0, "_thick": 0}
     _thick: ThickEllipsoid
-
-    @classmethod
-    def _from_results(cls, results: Sequence[Array]) -> ThickState:
-        parts = *results[:3], ThickEllipsoid._from_parts(results[3:])
-        return cls._of(**dict(zip(cls._fields, parts, strict=True)))
-
-    def _arguments(self) -> Sequence[Array]:
-        return self._lower, self._upper, *self._thick._operand()
 
     @property
     def thick(self) -> ThickEllipsoid:
@@ -45,13 +36,11 @@ class ThickState(ObserverState):
         return self._thick.outer
 
 
-class ThickTrack(ObserverTrack[ThickState]):
-    """The result of `ThickObserver.run`."""
+class ThickTrack(Track[ThickState], state=ThickState):
+    """The result of `ThickObserver.run`: `final`, and a `ThickState` for each step.
 
-    @property
-    def thick(self) -> ThickEllipsoid:
-        """The thick ellipsoids, with batch shape (..., T)."""
-        return self._steps.thick
+    So it has `lower` and `upper` (..., T, n), `thick`, `ellipsoid` and `consistent` (..., T).
+    """
 
 
 def _state_numbers(states: Iterable[int], dim: int) -> tuple[int, ...]:
@@ -67,7 +56,9 @@ def _state_numbers(states: Iterable[int], dim: int) -> tuple[int, ...]:
     return tuple(sorted({number % dim for number in numbers}))
 
 
-class ThickObserver(Observer[ThickState, ThickTrack]):
+class ThickObserver(
+    Observer[ThickState, ThickTrack], kernel="thick_observer", keyword="observer", series="y"
+):
     """The observer of Rauh, Bourgois and Jaulin, with outer and inner sets.
 
     Its outer bounds hold at every step, but are much wider than those of `SetObserver`, and grow
@@ -97,7 +88,6 @@ class ThickObserver(Observer[ThickState, ThickTrack]):
     _constant_states: tuple[int, ...]
     _state_type = ThickState
     _track_type = ThickTrack
-    _kernels = Kernel("thick_observer"), Kernel("thick_observer", {"state": "prior"})
 
     def __init__(
         self,
@@ -117,16 +107,19 @@ class ThickObserver(Observer[ThickState, ThickTrack]):
         return self._constant_states
 
     def _first_state(self, prior: Prior) -> ThickState:
-        around = enclosing_state(prior)
+        around = enclosing_state(prior, self.dim)
         if isinstance(prior, Interval):
             # Of the shape that holds the box, with no inner set.
-            center, factor, _, outer = as_thick(around.ellipsoid)._operand()
-            thick = ThickEllipsoid._from_parts((center, factor, 0 * outer, outer))
+            held = as_thick(around.ellipsoid)
+            outer = held._outer if held._doubt is None else held._outer * (1 + held._doubt)
+            thick = held._of(
+                _center=held._center, _factor=held._factor, _inner=0 * outer, _outer=outer
+            )
         else:
             thick = as_thick(prior)
         return ThickState._of(
             _lower=around._lower, _upper=around._upper, _consistent=around._consistent, _thick=thick
         )
 
-    def _last_arguments(self, state: ThickState) -> Sequence[ArrayLike]:
-        return *state._arguments(), np.array(self._constant_states, float)
+    def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
+        return super()._arguments(given) | {"constant_states": self._constant_states or None}

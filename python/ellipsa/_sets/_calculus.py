@@ -1,13 +1,13 @@
 """Outer bounds of sums and intersections of ellipsoids. All are rounded outward."""
 
-from typing import Literal
+from __future__ import annotations
 
-import numpy as np
+from typing import Literal, cast
+
 from numpy.typing import ArrayLike
 
-from .._convert import choice, expect
+from .._convert import expect
 from .._kernel import Kernel
-from . import _ellipsoid
 from ._ellipsoid import Ellipsoid, Intersection
 
 _outer_sum = Kernel("outer_sum")
@@ -28,11 +28,7 @@ def outer_sum(
     >>> outer_sum(Ellipsoid.ball([0, 0], 1), Ellipsoid.ball([5, 0], 2)).axes().semi_axes
     array([3., 3.])
     """
-    expect(a, "a", Ellipsoid)
-    expect(b, "b", Ellipsoid)
-    options = _ellipsoid.OUTWARD, choice(criterion, "criterion", ("volume", "trace"))
-    center, factor = _outer_sum(a._center, a._factor, b._center, b._factor, options=options)
-    return Ellipsoid._of(_center=center, _factor=factor)
+    return cast(Ellipsoid, _outer_sum(a=a, b=b, criterion=criterion).sum)
 
 
 def outer_intersection(
@@ -63,12 +59,9 @@ def outer_intersection(
     """
     expect(a, "a", Ellipsoid)
     expect(b, "b", Ellipsoid)
-    if matrix is None:
-        if a.dim != b.dim:
-            raise ValueError(f"a has dimension {a.dim} and b {b.dim}, so they need a matrix")
-        matrix = np.eye(a.dim)
-    operands = a._center, a._factor, b._center, b._factor
-    return a._narrowed(*_outer_intersection(*operands, matrix, options=(_ellipsoid.OUTWARD,)))
+    if matrix is None and a.dim != b.dim:
+        raise ValueError(f"a has dimension {a.dim} and b {b.dim}, so they need a matrix")
+    return a._narrowed(_outer_intersection(a=a, b=b, matrix=matrix).result)
 
 
 def fogel_huang(
@@ -93,7 +86,5 @@ def fogel_huang(
         is empty, and `ellipsoid` is the prior. True does not prove that the strips have a point in
         common.
     """
-    expect(prior, "prior", Ellipsoid)
-    options = _ellipsoid.OUTWARD, bool(tighten)
-    results = _fogel_huang(prior._center, prior._factor, rows, values, bounds, options=options)
-    return prior._narrowed(*results)
+    found = _fogel_huang(prior=prior, rows=rows, values=values, bounds=bounds, tighten=tighten)
+    return prior._narrowed(found.result)

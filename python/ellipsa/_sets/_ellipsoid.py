@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._convert import as_array, as_shape, broadcast_batches, choice, compact, expect, zeros
+from .. import _copies
+from .._convert import as_array, as_shape, broadcast_batches, compact, zeros
 from .._kernel import Kernel
 from .._random import draw_lazily
 from .._types import Array, Numbers, Seed, Size, Verdicts
 from .._value import Value, frozen
 
-_own_center = Kernel("copy_vector", {"vector": "center"})
-_own_mean = Kernel("copy_vector", {"vector": "mean"})
 _factor_ball = Kernel("factor_ball")
-_factor_shape = Kernel("factor_shape")
 _factor_axes = Kernel("factor_axes")
 _factor_gaussian = Kernel("factor_gaussian")
 _gram = Kernel("gram")
@@ -35,9 +33,6 @@ _support = Kernel("support")
 _transform = Kernel("transform")
 _sample = Kernel("sample")
 _cut = Kernel("cut")
-
-#: Scales the margins of outer bounds. Tests set it to zero, to show that the margins are needed.
-OUTWARD = 1.0
 
 
 class Axes(NamedTuple):
@@ -84,7 +79,8 @@ def check_fit(vector: Array, vector_name: str, matrix: Array, matrix_name: str) 
             f"{matrix_name} has dimension {matrix.shape[-1]}, but {vector_name} has shape "
             f"{vector.shape}, so dimension {vector.shape[-1]}"
         )
-    broadcast_batches(**{vector_name: vector.shape[:-1], matrix_name: matrix.shape[:-2]})
+    if vector.shape[:-1] != matrix.shape[:-2]:
+        broadcast_batches(**{vector_name: vector.shape[:-1], matrix_name: matrix.shape[:-2]})
 
 
 class Ellipsoid(Value):
@@ -118,10 +114,10 @@ class Ellipsoid(Value):
     _derived_shape: Array
 
     def __init__(self, center: ArrayLike, shape_matrix: ArrayLike) -> None:
-        (owned,) = _own_center(center)
-        shape, factor = _factor_shape(shape_matrix)
-        check_fit(owned, "center", factor, "shape_matrix")
-        self._store_checked(_center=owned, _factor=factor, _shape=shape)
+        owned = _copies.vector(center, "center")
+        shape = _copies.semidefinite(shape_matrix, "shape_matrix")
+        check_fit(owned, "center", shape.factor, "shape_matrix")
+        self._store_checked(_center=owned, _factor=shape.factor, _shape=shape.matrix)
 
     @classmethod
     def ball(cls, center: ArrayLike, radius: ArrayLike) -> Ellipsoid:
@@ -132,8 +128,8 @@ class Ellipsoid(Value):
         >>> Ellipsoid.ball([0, 0, 0], [1, 2, 5])
         <Ellipsoid with batch_shape=(3,), dim=3>
         """
-        (owned,) = _own_center(center)
-        (factor,) = _factor_ball(radius, zeros(owned.shape[-1]))
+        owned = _copies.vector(center, "center")
+        factor = _factor_ball(origin=zeros(owned.shape[-1]), radius=radius).factor
         check_fit(owned, "center", factor, "radius")
         return cls._checked(_center=owned, _factor=factor)
 
@@ -153,13 +149,8 @@ class Ellipsoid(Value):
         rotation : array_like, shape (..., n, n), optional
             Orthogonal, with the direction of each axis as a column. The default is the identity.
         """
-        (owned,) = _own_center(center)
-        lengths = as_array(semi_axes, "semi_axes")
-        if rotation is None:
-            rotation = np.eye(owned.shape[-1])
-            if lengths.ndim:
-                check_fit(lengths, "semi_axes", rotation, "center")
-        (factor,) = _factor_axes(lengths, rotation)
+        owned = _copies.vector(center, "center")
+        factor = _factor_axes(semi_axes=semi_axes, rotation=rotation).factor
         check_fit(owned, "center", factor, "semi_axes")
         return cls._checked(_center=owned, _factor=factor)
 
@@ -174,10 +165,10 @@ class Ellipsoid(Value):
         >>> Ellipsoid.from_gaussian([0, 0], np.eye(2), 0.95).axes().semi_axes
         array([2.44774683, 2.44774683])
         """
-        (owned,) = _own_mean(mean)
-        shape, factor = _factor_gaussian(cov, probability)
-        check_fit(owned, "mean", factor, "cov")
-        return cls._checked(_center=owned, _factor=factor, _shape=shape)
+        owned = _copies.vector(mean, "mean")
+        region = _factor_gaussian(cov=cov, probability=probability)
+        check_fit(owned, "mean", region.factor, "cov")
+        return cls._checked(_center=owned, _factor=region.factor, _shape=region.shape)
 
     @classmethod
     def enclosing(cls, points: ArrayLike) -> Ellipsoid:
@@ -198,8 +189,10 @@ class Ellipsoid(Value):
             raise ValueError(
                 f"points has shape {points.shape}, but past 85 dimensions the limit is 4000 points"
             )
-        center, factor = _enclosing(points)
-        return cls._of(_center=center, _factor=factor)
+        return cls._from(_enclosing(points=points).ellipsoid)
+
+    def _content(self) -> dict[str, Any]:
+        return {"_center": self._center, "_factor": self._factor, "_shape": self.shape_matrix}
 
     @property
     def dim(self) -> int:
@@ -217,7 +210,7 @@ class Ellipsoid(Value):
         if self._shape is not None and self._kept is None:
             return self._shape.view()
         if "_derived_shape" not in self.__dict__:
-            (shape,) = _gram(compact(self._factor, len(self.batch_shape)))
+            shape = _gram(factor=compact(self._factor, len(self.batch_shape))).shape
             if self._shape is not None and self._kept is not None:
                 shape = np.where(self._kept[..., None, None], self._shape, shape)
             self.__dict__["_derived_shape"] = frozen(shape, self._factor.shape)
@@ -231,15 +224,15 @@ class Ellipsoid(Value):
         >>> Ellipsoid([0, 0], [[5, 4], [4, 5]]).axes().semi_axes
         array([3., 1.])
         """
-        return Axes(*_axes(self._factor))
+        return Axes(**vars(_axes(ellipsoid=self)))
 
     def volume(self, *, log: bool = False) -> Numbers:
         """Return the volume, which is zero for a flat ellipsoid, or its logarithm."""
-        return _volume(self._factor, options=(bool(log),))[0][()]
+        return _volume(ellipsoid=self, log=log).volume
 
     def bounds(self) -> Bounds:
         """Return the lower and the upper corner of the least box around the ellipsoid."""
-        return Bounds(*_bounds(self._center, self._factor))
+        return Bounds(**vars(_bounds(ellipsoid=self)))
 
     def contains(self, points: ArrayLike) -> Verdicts:
         """Return whether each of `points`, shape (..., n), lies in the ellipsoid.
@@ -247,12 +240,11 @@ class Ellipsoid(Value):
         The boundary belongs to the set, with a slack of 1e-12 on the quadratic form. A point of a
         flat ellipsoid must lie in its plane up to rounding.
         """
-        return _contains(self._center, self._factor, points)[0][()]
+        return _contains(ellipsoid=self, points=points).inside
 
     def encloses(self, other: Ellipsoid) -> Verdicts:
         """Return whether all of `other` lies in this ellipsoid, with the slack of `contains`."""
-        expect(other, "other", Ellipsoid)
-        return _encloses(self._center, self._factor, other._center, other._factor)[0][()]
+        return _encloses(ellipsoid=self, other=other).holds
 
     def intersects(self, other: Ellipsoid) -> Verdicts:
         """Return whether the two ellipsoids share a point.
@@ -264,12 +256,11 @@ class Ellipsoid(Value):
         >>> Ellipsoid.ball([0, 0], 1).intersects(Ellipsoid.ball([[3, 0], [3.01, 0]], 2))
         array([ True, False])
         """
-        expect(other, "other", Ellipsoid)
-        return _intersects(self._center, self._factor, other._center, other._factor)[0][()]
+        return _intersects(ellipsoid=self, other=other).meet
 
     def distance(self, points: ArrayLike) -> Numbers:
         """Return the Euclidean distance of `points`, shape (..., n), which is zero inside."""
-        return _distance(self._center, self._factor, points)[0][()]
+        return _distance(ellipsoid=self, points=points).distance
 
     def project(self, points: ArrayLike) -> Array:
         """Return the nearest point of the ellipsoid to each of `points`, shape (..., n).
@@ -280,11 +271,11 @@ class Ellipsoid(Value):
         array([[3., 4.],
                [1., 2.]])
         """
-        return _project(self._center, self._factor, points)[0]
+        return cast(Array, _project(ellipsoid=self, points=points).nearest)
 
     def support(self, direction: ArrayLike) -> Numbers:
         """Return the maximum of ``direction @ x``. The direction is not normalized for you."""
-        return _support(self._center, self._factor, direction)[0][()]
+        return _support(ellipsoid=self, direction=direction).reach
 
     def transform(self, matrix: ArrayLike, offset: ArrayLike | None = None) -> Ellipsoid:
         """Return the image under ``x -> matrix @ x + offset``, exact up to rounding.
@@ -296,10 +287,7 @@ class Ellipsoid(Value):
         >>> Ellipsoid([1, 2], [[4, 1], [1, 9]]).transform([[1, 0]])
         Ellipsoid(center=[1.], shape_matrix=[[4.]])
         """
-        center, factor = _transform(
-            self._center, self._factor, matrix, 0 if offset is None else offset
-        )
-        return Ellipsoid._of(_center=center, _factor=factor)
+        return cast(Ellipsoid, _transform(ellipsoid=self, matrix=matrix, offset=offset).image)
 
     def sample(self, size: Size = None, *, rng: Seed = None) -> Array:
         """Draw uniform points, of shape ``size + batch_shape + (n,)``.
@@ -311,15 +299,15 @@ class Ellipsoid(Value):
             return draw_lazily(Ellipsoid.sample, self, size, rng)
         shape, generator = as_shape(size) + self.batch_shape, np.random.default_rng(rng)
         normal, uniform = generator.standard_normal((*shape, self.dim)), generator.random(shape)
-        return _sample(self._center, self._factor, normal, uniform)[0]
+        return cast(Array, _sample(ellipsoid=self, normal=normal, uniform=uniform).point)
 
     def cut(
         self, normal: ArrayLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> Intersection:
         """Return the least-volume ellipsoid around the part with ``lower <= normal @ x <= upper``.
 
-        One side alone gives a half-space, and equal sides the section by a plane. The result is
-        rounded outward.
+        One side alone, or an infinite one, gives a half-space, and equal sides the section by a
+        plane. The result is rounded outward.
 
         Examples
         --------
@@ -329,20 +317,15 @@ class Ellipsoid(Value):
         """
         if lower is None and upper is None:
             raise ValueError("cut needs lower, upper or both")
-        sides = [0 if side is None else side for side in (lower, upper)]
-        options = OUTWARD, lower is not None, upper is not None
-        return self._narrowed(*_cut(self._center, self._factor, normal, *sides, options=options))
+        return self._narrowed(_cut(ellipsoid=self, normal=normal, lower=lower, upper=upper).result)
 
-    def _narrowed(
-        self, center: Array, factor: Array, consistent: Verdicts, kept: Verdicts
-    ) -> Intersection:
+    def _narrowed(self, result: Any) -> Intersection:
         """Wrap what an intersection kernel made of this ellipsoid."""
-        parts = {"_center": center, "_factor": factor}
+        ellipsoid = result._ellipsoid
         if self._shape is not None:
-            parts.update(
-                _shape=self._shape, _kept=kept if self._kept is None else kept & self._kept
-            )
-        return Intersection(Ellipsoid._of(**parts), consistent[()])
+            kept = result._kept if self._kept is None else result._kept & self._kept
+            ellipsoid = Ellipsoid._of(**vars(ellipsoid), _shape=self._shape, _kept=kept)
+        return Intersection(ellipsoid, result._consistent.copy()[()])
 
     def gaussian_mass(
         self,
@@ -373,8 +356,9 @@ class Ellipsoid(Value):
         >>> print(f"{mass:.3e}")
         7.919e-212
         """
-        options = bool(outside), bool(log), choice(method, "method", ("contour", "laguerre"))
-        return _gaussian_mass(self._center, self._factor, mean, cov, options=options)[0][()]
+        return _gaussian_mass(
+            ellipsoid=self, mean=mean, cov=cov, outside=outside, log=log, method=method
+        ).mass
 
     def gaussian_mass_gradient(
         self, mean: ArrayLike, cov: ArrayLike, *, outside: bool = False, log: bool = False
@@ -392,7 +376,7 @@ class Ellipsoid(Value):
         >>> print(f"{g.value:.6f}", g.mean.round(6))
         -7.357709 [-0.000247 -0.013793]
         """
-        value, *gradients = _gaussian_mass_gradient(
-            self._center, self._factor, mean, cov, options=(bool(outside), bool(log))
+        found = _gaussian_mass_gradient(
+            ellipsoid=self, mean=mean, cov=cov, outside=outside, log=log
         )
-        return MassGradient(value[()], *gradients)
+        return MassGradient(**vars(found))

@@ -6,7 +6,6 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._convert import zeros
 from .._kernel import Kernel
 from .._types import Array, Numbers, Shape
 from .._value import Value
@@ -40,7 +39,7 @@ class Interval(Value):
     _radius: Array
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._store(**dict(zip(self._fields, _from_ends(lower, upper), strict=True)))
+        self._store(**vars(_from_ends(lower=lower, upper=upper).interval))
 
     @classmethod
     def from_midpoint(cls, midpoint: ArrayLike, radius: ArrayLike) -> Interval:
@@ -51,7 +50,7 @@ class Interval(Value):
         >>> Interval.from_midpoint(3, 0.5)
         Interval(lower=2.5, upper=3.5)
         """
-        return cls._of(**dict(zip(cls._fields, _from_midpoint(midpoint, radius), strict=True)))
+        return cls._from(_from_midpoint(midpoint=midpoint, radius=radius).interval)
 
     @property
     def dim(self) -> int:
@@ -84,8 +83,6 @@ class Interval(Value):
         return self._radius[()]
 
 
-def split(value: ArrayLike | Interval, *core: int) -> tuple[ArrayLike, Array]:
-    """Return the midpoint and the radius of coefficients whose items have the shape `core`."""
-    if isinstance(value, Interval):
-        return value._midpoint, value._radius
-    return value, zeros(*core)
+def split(value: ArrayLike | Interval | None) -> tuple[ArrayLike | None, Array | None]:
+    """Return the midpoint of coefficients, and their radius if they are uncertain."""
+    return (value._midpoint, value._radius) if isinstance(value, Interval) else (value, None)

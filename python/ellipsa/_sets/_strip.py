@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _copies
 from .._convert import as_array
 from .._kernel import Kernel
 from .._types import Array
 from .._value import Value
 
-_own_rows = Kernel("copy_table", {"table": "rows"})
 _own_strips = Kernel("copy_strips")
 
 
@@ -41,9 +41,11 @@ class Strip(Value):
 
     def __init__(self, rows: ArrayLike, values: ArrayLike, bounds: ArrayLike) -> None:
         rows = as_array(rows, "rows")
-        (owned,) = _own_rows(rows[np.newaxis] if rows.ndim == 1 else rows)
-        values, bounds = _own_strips(owned, bounds, values, options=(True,))
-        self._store_checked(_rows=owned, _values=values, _bounds=bounds)
+        rows = _copies.table(rows[np.newaxis] if rows.ndim == 1 else rows, "rows")
+        own = _own_strips(
+            rows=rows, bounds=bounds, values=as_array(values, "values"), positive=True
+        )
+        self._store_checked(_rows=rows, _values=own.values, _bounds=own.bounds)
 
     @property
     def dim(self) -> int:

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import broadcast_batches, choice, compact, expect, zeros
+from .. import _joining
+from .._convert import broadcast_batches, choice, compact, expect
 from .._kernel import Kernel
 from .._types import Array, Numbers, Verdicts
 from .._value import Value
-from . import _ellipsoid
 from ._ellipsoid import Ellipsoid
 from ._interval import Interval, split
 from ._strip import Strip
 
 _make = Kernel("thick")
-_from_ellipsoid = Kernel("thick_from_ellipsoid")
+_from_ellipsoid = Kernel("thick_from_ellipsoid", {"factor": "ellipsoid.factor"})
 _to_ellipsoid = Kernel("thick_to_ellipsoid")
 _transform_by_norm = Kernel("thick_transform_by_norm")
 _transform = Kernel("thick_transform")
 _combine = Kernel("thick_combine")
 
-METHODS = ("norm", "exact", "eigenvalue", "gershgorin")
 #: The exact method visits 2**(2 n - 1) matrices: 32768 here, and four times as many for n + 1.
 LARGEST_EXACT = 8
 
@@ -52,6 +51,7 @@ class ThickEllipsoid(Value):
     # Where the factor was computed from a shape matrix, its rounding leaves the radii in `_doubt`
     # by a relative amount. Every operation starts from the radii that allow for it.
     _fields: ClassVar = {"_center": 1, "_factor": 2, "_inner": 0, "_outer": 0, "_doubt": 0}
+    _zero_if_absent = ("_doubt",)
     _shown = ("center", "factor", "inner_radius", "outer_radius")
     _center: Array
     _factor: Array
@@ -66,19 +66,10 @@ class ThickEllipsoid(Value):
         inner_radius: ArrayLike = 1.0,
         outer_radius: ArrayLike = 1.0,
     ) -> None:
-        parts = _make(center, factor, inner_radius, outer_radius)
-        self._store(**dict(zip(self._fields, parts, strict=False)))
-
-    @classmethod
-    def _from_parts(cls, parts: Sequence[Array]) -> ThickEllipsoid:
-        return cls._of(**dict(zip(cls._fields, parts, strict=False)))
-
-    def _operand(self) -> tuple[Array, Array, Array, Array]:
-        """Return the center, the factor and the radii that a kernel may rely on."""
-        if self._doubt is None:
-            return self._center, self._factor, self._inner, self._outer
-        inner, outer = self._inner * (1 - self._doubt), self._outer * (1 + self._doubt)
-        return self._center, self._factor, inner, outer
+        made = _make(
+            center=center, factor=factor, inner_radius=inner_radius, outer_radius=outer_radius
+        )
+        self._store(**vars(made.thick))
 
     @classmethod
     def from_ellipsoid(cls, ellipsoid: Ellipsoid) -> ThickEllipsoid:
@@ -89,9 +80,14 @@ class ThickEllipsoid(Value):
         """
         expect(ellipsoid, "ellipsoid", Ellipsoid)
         shared = compact(ellipsoid._factor, len(ellipsoid.batch_shape))
-        factor, inner, doubt = _from_ellipsoid(shared, options=(_ellipsoid.OUTWARD,))
-        outer = 1 + 0 * doubt  # NaN for an item that has failed
-        return cls._from_parts((ellipsoid._center, factor, inner, outer, doubt))
+        made = _from_ellipsoid(factor=shared)
+        return cls._of(
+            _center=ellipsoid._center,
+            _factor=made.factor,
+            _inner=made.inner,
+            _outer=made.outer,
+            _doubt=made.doubt,
+        )
 
     @property
     def dim(self) -> int:
@@ -126,14 +122,14 @@ class ThickEllipsoid(Value):
     @property
     def inner(self) -> Ellipsoid:
         """The inner set. An item that has none is NaN: ``T[T.has_inner].inner`` has the others."""
-        (factor,) = _to_ellipsoid(self._factor, self._operand()[2], options=(0,))
+        factor = _to_ellipsoid(thick=self).factor
         center = np.where(self._inner[..., None] > 0, self._center, np.nan)
         return Ellipsoid._of(_center=center, _factor=factor)
 
     @property
     def outer(self) -> Ellipsoid:
         """The outer set, rounded outward."""
-        (factor,) = _to_ellipsoid(self._factor, self._operand()[3], options=(_ellipsoid.OUTWARD,))
+        factor = _to_ellipsoid(thick=self, outer=True).factor
         return Ellipsoid._of(_center=self._center, _factor=factor)
 
     def transform(
@@ -167,18 +163,18 @@ class ThickEllipsoid(Value):
         >>> print(f"{T.inner_radius:.4f} {T.outer_radius:.4f}")
         0.6797 1.3358
         """
-        n, number = self.dim, choice(method, "method", METHODS)
+        n = self.dim
         if method == "exact" and n > LARGEST_EXACT:
             raise ValueError(
                 f"method='exact' visits 2**(2 n - 1) matrices and takes dimensions up to "
                 f"{LARGEST_EXACT}, not {n}: use the default, method='norm'"
             )
         kernel = _transform_by_norm if method == "norm" and base is None else _transform
-        options = _ellipsoid.OUTWARD, number, base is not None
         if isinstance(base, Ellipsoid | ThickEllipsoid):
             base = base._factor
-        arguments = *self._operand(), *split(matrix, n, n), zeros(n, n) if base is None else base
-        return self._from_parts(kernel(*arguments, options=options))
+        midpoint, radius = split(matrix)
+        found = kernel(thick=self, matrix=midpoint, matrix_radius=radius, base=base, method=method)
+        return self._from(found.image)
 
     def intersection(
         self,
@@ -205,7 +201,7 @@ class ThickEllipsoid(Value):
         >>> T.center, T.inner_radius.round(4)
         (array([0.05882353, 3.17647059]), np.float64(0.4377))
         """
-        return self._combined(others, choice(keep, "keep", ("outer", "inner")), is_union=False)
+        return self._combined(others, choice(keep, "keep", ("outer", "inner")), unite=False)
 
     def union(
         self, *others: ThickEllipsoid | Ellipsoid, base: Literal["mean", "inner"] = "mean"
@@ -227,46 +223,48 @@ class ThickEllipsoid(Value):
         >>> ThickEllipsoid([0], [[1]]).union(Ellipsoid.ball([3], 1)).outer.bounds()
         Bounds(lower=array([-1.]), upper=array([4.]))
         """
-        return self._combined(others, choice(base, "base", ("mean", "inner")), is_union=True)
+        return self._combined(others, choice(base, "base", ("mean", "inner")), unite=True)
 
     def _combined(
-        self, others: Sequence[ThickEllipsoid | Ellipsoid | Strip], base: int, *, is_union: bool
+        self, others: Sequence[ThickEllipsoid | Ellipsoid | Strip], base: int, *, unite: bool
     ) -> ThickEllipsoid:
-        n = self.dim
-        kinds = (ThickEllipsoid, Ellipsoid) if is_union else (ThickEllipsoid, Ellipsoid, Strip)
+        kinds = (ThickEllipsoid, Ellipsoid) if unite else (ThickEllipsoid, Ellipsoid, Strip)
         shapes = {"self": self.batch_shape}
-        # Each list starts with an operand of length zero, so that none is empty.
-        bounded = [(zeros(0, n), zeros(0, n, n), zeros(0), zeros(0))]
-        strips = [(zeros(0, n), zeros(0), zeros(0))]
         for position, other in enumerate(others):
             name = f"others[{position}]"
             expect(other, name, *kinds)
-            if other.dim != n:
-                raise ValueError(f"{name} must have dimension {n}, but has {other.dim}")
+            if other.dim != self.dim:
+                raise ValueError(f"{name} must have dimension {self.dim}, but has {other.dim}")
             shapes[name] = other.batch_shape
-            if isinstance(other, Strip):
-                strips.append((other._rows, other._values, other._bounds))
-            else:
-                c, G, inner, outer = as_thick(other)._operand()
-                radii = inner[..., None], outer[..., None]
-                bounded.append((c[..., None, :], G[..., None, :, :], *radii))
         broadcast_batches(**shapes)
-        operands = *self._operand(), *_joined(bounded), *_joined(strips)
-        return self._from_parts(_combine(*operands, options=(_ellipsoid.OUTWARD, base, is_union)))
+        bounded = _stacked([as_thick(other) for other in others if not isinstance(other, Strip)])
+        strips = _joined([other for other in others if isinstance(other, Strip)])
+        found = _combine(thick=self, others=bounded, strips=strips, inner_base=base, unite=unite)
+        return self._from(found.result)
 
 
 def as_thick(value: ThickEllipsoid | Ellipsoid) -> ThickEllipsoid:
     return value if isinstance(value, ThickEllipsoid) else ThickEllipsoid.from_ellipsoid(value)
 
 
-def _joined(operands: Sequence[Sequence[Array]]) -> Sequence[Array]:
-    """Join the operands' arrays along their first core axis. The first operand has no batch."""
-    if len(operands) <= 2:
-        return operands[-1]
-    joined = []
-    for arrays in zip(*operands, strict=True):
-        core = arrays[0].ndim
-        batch = np.broadcast_shapes(*(array.shape[:-core] for array in arrays))
-        full = [np.broadcast_to(array, batch + array.shape[-core:]) for array in arrays]
-        joined.append(np.concatenate(full, axis=-core))
-    return joined
+def _stacked(sets: Sequence[ThickEllipsoid]) -> ThickEllipsoid | None:
+    """Return the sets along a new last batch axis."""
+    if len(sets) < 2:
+        return sets[0][..., None] if sets else None
+    batch = np.broadcast_shapes(*(each.batch_shape for each in sets))
+    plain = [ThickEllipsoid._of(**each._broadcast(batch)._content()) for each in sets]
+    return cast(ThickEllipsoid, _joining.stack(plain, -1))
+
+
+def _joined(strips: Sequence[Strip]) -> Strip | None:
+    """Return one strip with the rows of all."""
+    if len(strips) < 2:
+        return strips[0] if strips else None
+    batch = np.broadcast_shapes(*(strip.batch_shape for strip in strips))
+    contents = [strip._broadcast(batch)._content() for strip in strips]
+    return Strip._of(
+        **{
+            name: np.concatenate([own[name] for own in contents], len(batch))
+            for name in Strip._fields
+        }
+    )

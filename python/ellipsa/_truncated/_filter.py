@@ -5,36 +5,34 @@ from __future__ import annotations
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._convert import as_array, broadcast_batches, choice, expect
-from .._estimator import BOTH, PREDICT, UPDATE, as_step, no_envelope, run_kernel
-from .._kernel import Kernel
-from .._sets._ellipsoid import Ellipsoid
-from .._types import Array, Verdicts
-from .._value import Value
-from ._law import MOMENTS, PARENT, TruncatedGaussian
-
-_filter = Kernel("truncated_filter")
-_step = Kernel("truncated_filter", {"prior": "state"})
-_OWN = {
-    name: Kernel("copy_table", {"table": name})
-    for name in ("transition", "observation", "noise_gain", "control")
-}
-_SUMMARY = {
-    name: Kernel("truncated_summary", {"law": name}) for name in ("prior", "noise", "process_noise")
-}
-_METHODS = ("conditioning", "cozman")
+from .. import _copies
+from .._convert import broadcast_batches, choice, expect, shaped
+from .._estimator import Estimator, State, Track, no_envelope
+from .._kernel import renamed
+from .._sets import Ellipsoid
+from .._types import Array
+from ._law import TruncatedGaussian
 
 
-class _Estimates(Value):
-    """What a state has once, and a track for each step."""
+class TruncatedState(State):
+    """What a `TruncatedGaussianFilter` knows at one time."""
 
+    # The Gaussian is the one that the filter carries, before truncation.
+    _fields: ClassVar = {
+        "_mean": 1,
+        "_cov": 2,
+        "_support": 0,
+        "_consistent": 0,
+        "_gaussian_mean": 1,
+        "_gaussian_root": 2,
+        "_envelope": 1,
+    }
     _shown = ("mean", "cov", "support", "consistent")
     _mean: Array
     _cov: Array
     _support: Ellipsoid
-    _consistent: NDArray[np.bool_]
 
     @property
     def dim(self) -> int:
@@ -61,56 +59,30 @@ class _Estimates(Value):
         """The same as `support`, by the name that the other estimators use."""
         return self._support
 
-    @property
-    def consistent(self) -> Verdicts:
-        """False where the measurement contradicted the model, and was left out."""
-        return self._consistent[()]
+
+class TruncatedTrack(Track[TruncatedState], state=TruncatedState):
+    """The result of `TruncatedGaussianFilter.run`: `final`, and a `TruncatedState` for each step.
+
+    So it has `mean` (..., T, n), `cov` (..., T, n, n), `support` and `consistent` (..., T).
+    """
+
+    _shown = TruncatedState._shown
 
 
-class TruncatedState(_Estimates):
-    """What a `TruncatedGaussianFilter` knows: `mean`, `cov`, `support` and `consistent`."""
-
-    # The Gaussian is the one that the filter carries, before truncation.
-    _fields: ClassVar = {
-        "_mean": 1,
-        "_cov": 2,
-        "_support": 0,
-        "_consistent": 0,
-        "_gaussian_mean": 1,
-        "_gaussian_root": 2,
-        "_envelope": 1,
-    }
-    _envelope: Array
-    _gaussian_mean: Array
-    _gaussian_root: Array
+def _own(matrix: ArrayLike, name: str, rows: int | str, cols: int | str, reason: str) -> Array:
+    array = shaped(matrix, name, rows, cols, reason=reason)
+    if not array.shape[-1]:
+        raise ValueError(f"{name} must have a column, but has shape {array.shape}")
+    return _copies.table(array, name)
 
 
-class TruncatedTrack(_Estimates):
-    """The result of `TruncatedGaussianFilter.run`, with an axis of time after the batch axes."""
-
-    _fields: ClassVar = {"_mean": 2, "_cov": 3, "_support": 1, "_consistent": 1, "_final": 0}
-    _final: TruncatedState
-
-    @property
-    def final(self) -> TruncatedState:
-        """The state to go on from."""
-        return self._final
-
-
-def _own(matrix: ArrayLike, name: str, rows: int | None, cols: int | None, reason: str) -> Array:
-    """Return a checked copy of a batch of matrices. None stands for any length."""
-    array = as_array(matrix, name)
-    wanted = zip(array.shape[-2:], (rows, cols), strict=False)
-    if array.ndim < 2 or any(length != (size or max(length, 1)) for length, size in wanted):
-        shape = f"(..., {rows or 'n'}, {cols or 'p' if rows else 'n'})"
-        raise ValueError(f"{name} must have shape {shape}{reason}, but has shape {array.shape}")
-    return _OWN[name](array)[0]
-
-
-class TruncatedGaussianFilter(Value):
+class TruncatedGaussianFilter(
+    Estimator[TruncatedState, TruncatedTrack], kernel="truncated_filter", keyword="filter"
+):
     """A filter for bounded noise: an estimate, its covariance, and a set that holds the state.
 
-    The model is ``x = transition @ x + control @ u + noise_gain @ process_noise`` and
+    Its prior is a `TruncatedGaussian`. The model is
+    ``x = transition @ x + control @ u + noise_gain @ process_noise`` and
     ``z = observation @ x + noise``. Every part of it may be a batch.
 
     Parameters
@@ -174,6 +146,9 @@ class TruncatedGaussianFilter(Value):
     _process_root: Array | None
     _control: Array | None
     _method: str
+    _state_type = TruncatedState
+    _track_type = TruncatedTrack
+    _priors = (TruncatedGaussian,)
 
     def __init__(
         self,
@@ -186,12 +161,10 @@ class TruncatedGaussianFilter(Value):
         control: ArrayLike | None = None,
         method: Literal["conditioning", "cozman"] = "conditioning",
     ) -> None:
-        choice(method, "method", _METHODS)
+        choice(method, "method", ("conditioning", "cozman"))
         expect(noise, "noise", TruncatedGaussian)
-        A = _own(transition, "transition", None, None, "")
+        A = _own(transition, "transition", "n", "n", "")
         n = A.shape[-1]
-        if A.shape[-2] != n:
-            raise ValueError(f"transition must have shape (..., n, n), but has shape {A.shape}")
         H = _own(observation, "observation", noise.dim, n, " to match noise and transition")
         parts: dict[str, Any] = {"_transition": A, "_observation": H, "_noise": noise}
         batches = {"transition": A.shape[:-2], "observation": H.shape[:-2]}
@@ -214,7 +187,7 @@ class TruncatedGaussianFilter(Value):
         elif noise_gain is not None:
             raise ValueError("noise_gain needs a process_noise")
         if control is not None:
-            parts["_control"] = _own(control, "control", n, None, " to match transition")
+            parts["_control"] = _own(control, "control", n, "p", " to match transition")
             batches["control"] = parts["_control"].shape[:-2]
         broadcast_batches(**batches)
         self._store_checked(**parts, _method=method)
@@ -259,135 +232,29 @@ class TruncatedGaussianFilter(Value):
         """Either "conditioning" or "cozman"."""
         return self._method
 
-    def start(self, prior: TruncatedGaussian | TruncatedState) -> TruncatedState:
-        """Return the state before any step. A state stays what it is."""
-        expect(prior, "prior", TruncatedGaussian, TruncatedState)
-        self._check_dim(prior, "prior")
+    def _first_state(self, prior: TruncatedGaussian) -> TruncatedState:
         batch = broadcast_batches(filter=self.batch_shape, prior=prior.batch_shape)
-        if isinstance(prior, TruncatedState):
-            return prior._broadcast(batch)
-        mean, cov = _SUMMARY["prior"](*prior._arrays, options=(MOMENTS, False))
-        gaussian = _summarize(prior, "prior", self._method == "cozman")
-        usable = ~np.isnan(mean[..., 0] + gaussian[0][..., 0] + self._transition[..., 0, 0])
+        moments = renamed("truncated_summary", "law", "prior")(law=prior)
+        mean, root = _summarize(prior, "prior", self._method == "cozman")
+        usable = ~np.isnan(moments.mean[..., 0] + mean[..., 0] + self._transition[..., 0, 0])
         return TruncatedState._checked(
-            _mean=np.where(usable[..., None], mean, np.nan),
-            _cov=cov,
+            _mean=np.where(usable[..., None], moments.mean, np.nan),
+            _cov=moments.cov,
             _support=prior._carrier,
             _consistent=np.broadcast_to(usable, batch),
-            _gaussian_mean=gaussian[0],
-            _gaussian_root=gaussian[1],
-            _envelope=no_envelope(self.dim),
+            _gaussian_mean=mean,
+            _gaussian_root=root,
+            _envelope=no_envelope(prior.dim),
         )
 
-    def predict(self, state: TruncatedState, u: ArrayLike | None = None) -> TruncatedState:
-        """Return the state one step on, under the input `u`, shape (..., p). None is no input."""
-        inputs = None if u is None else as_step(u, "u")
-        return self._advance(state, np.zeros((1, self._noise.dim)), inputs, PREDICT)
-
-    def update(self, state: TruncatedState, z: ArrayLike) -> TruncatedState:
-        """Return the state given the measurement `z`, shape (..., m), in which NaN is missing."""
-        return self._advance(state, as_step(z, "z"), None, UPDATE)
-
-    def run(
-        self,
-        prior: TruncatedGaussian | TruncatedState,
-        z: ArrayLike,
-        u: ArrayLike | None = None,
-        *,
-        progress: bool = False,
-    ) -> TruncatedTrack:
-        """Predict and then update for each step, with the same result as the stepwise calls.
-
-        Parameters
-        ----------
-        prior : TruncatedGaussian or a state, such as the `final` of another track
-        z : array_like, shape (..., T, m)
-            A NaN is a missing entry. The others of its step are still used.
-        u : array_like, shape (..., T, p), optional
-            The input that acts before each measurement.
-        progress : bool
-            Show a bar.
-
-        Returns
-        -------
-        track
-            With `mean` (..., T, n), `cov` (..., T, n, n), `support` (an Ellipsoid of batch shape
-            (..., T)), `consistent` (..., T) and `final`.
-        """
-        state = self.start(prior)
-        results = self._run(_filter, state, as_array(z, "z"), u, BOTH, progress)
-        mean, cov, center, factor, consistent = results[:5]
-        return TruncatedTrack._of(
-            _mean=mean,
-            _cov=cov,
-            _support=Ellipsoid._of(_center=center, _factor=factor),
-            _consistent=consistent,
-            _final=_last_state(*results) if mean.shape[-2] else state,
-        )
-
-    def _check_dim(self, value: TruncatedGaussian | TruncatedState, name: str) -> None:
-        if value.dim != self.dim:
-            raise ValueError(f"{name} has dimension {value.dim}, but transition has {self.dim}")
-
-    def _advance(
-        self, state: TruncatedState, z: Array, u: Array | None, stages: tuple[bool, bool]
-    ) -> TruncatedState:
-        if not isinstance(state, TruncatedState):
-            raise TypeError(
-                "state must come from start, predict, update or a track's final, "
-                f"but is of type {type(state).__name__}"
-            )
-        self._check_dim(state, "state")
-        return _last_state(*self._run(_step, state, z, u, stages, False))
-
-    def _run(
-        self,
-        kernel: Kernel,
-        state: TruncatedState,
-        z: Array,
-        u: ArrayLike | None,
-        stages: tuple[bool, bool],
-        progress: bool,
-    ) -> tuple[NDArray[Any], ...]:
-        if u is not None and self._control is None:
+    def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
+        if self._control is None and given.get("u") is not None:
             raise ValueError("u needs a filter with a control matrix")
-        control = self._control
-        if u is None:
-            control, u = np.empty((self.dim, 0)), np.empty((*z.shape[-2:-1], 0))
-        process: tuple[Any, ...] = np.zeros((self.dim, 1)), *(np.zeros(1), np.zeros((1, 1))) * 2
-        if self._process_noise is not None:
-            moments = self._process_mean, self._process_root
-            process = self._gain, *moments, *self._process_noise._arrays[:2]
-        return run_kernel(
-            kernel,
-            *(self._transition, self._observation),
-            *(*self._noise._arrays, self._noise_mean, self._noise_root),
-            *(*process, control),
-            *(state._gaussian_mean, state._gaussian_root),
-            *(state._support._center, state._support._factor),
-            *(z, u, state._envelope),
-            options=(*stages, _METHODS.index(self._method)),
-            progress=progress,
-        )
+        return given | {"method": self._method}
 
 
-def _last_state(
-    mean: Array, cov: Array, center: Array, factor: Array, consistent: Verdicts, *carried: Array
-) -> TruncatedState:
-    """Return the end of the kernel's results, copied so that it keeps no long track alive."""
-    return TruncatedState._of(
-        _mean=mean[..., -1, :].copy(),
-        _cov=cov[..., -1, :, :].copy(),
-        _support=Ellipsoid._of(
-            _center=center[..., -1, :].copy(), _factor=factor[..., -1, :, :].copy()
-        ),
-        _consistent=consistent[..., -1].copy(),
-        _gaussian_mean=carried[0],
-        _gaussian_root=carried[1],
-        _envelope=carried[2],
-    )
-
-
-def _summarize(law: TruncatedGaussian, name: str, parent: bool) -> tuple[Array, ...]:
+def _summarize(law: TruncatedGaussian, name: str, parent: bool) -> tuple[Array, Array]:
     """Return the mean and a standard factor of the covariance, of a law or of its parent."""
-    return _SUMMARY[name](*law._arrays, options=(PARENT if parent else MOMENTS, True))
+    summary = "parent" if parent else "contour"
+    found = renamed("truncated_summary", "law", name)(law=law, summary=summary, factored=True)
+    return found.mean, found.cov

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import as_shape, broadcast_batches, choice, compact, expect
+from .._convert import as_shape, broadcast_batches, choice, compact
 from .._kernel import Kernel
 from .._options import options, settings
 from .._random import draw_lazily
@@ -35,15 +34,8 @@ _draw = Kernel("truncated_draw")
 
 Method = Literal["contour", "laguerre"]
 _METHODS = ("contour", "laguerre")
-#: What the summary kernel is asked for.
-MOMENTS, PARENT = 0, 2
-#: What the tilt kernel is asked for.
-_DRAWS, _INTEGRALS = 0, 1
-_ARRAYS = ("_center", "_factor", "_turn", "_a", "_b")
-
-
-def _named(arrays: Sequence[Array]) -> dict[str, Any]:
-    return dict(zip(_ARRAYS, arrays, strict=True))
+#: The fields of a law that kernels see.
+_ARRAYS = {"_center": 1, "_factor": 2, "_turn": 2, "_a": 1, "_b": 1}
 
 
 class Posterior(NamedTuple):
@@ -80,7 +72,7 @@ class TruncatedGaussian(Value):
     # unit ball (see cpp/truncated/law.hpp). The parent is kept only if it was given.
     _fields: ClassVar = {
         "_support": 0,
-        **dict(zip(_ARRAYS, (1, 2, 2, 1, 1), strict=True)),
+        **_ARRAYS,
         "_parent_mean": 1,
         "_parent_cov": 2,
     }
@@ -95,9 +87,8 @@ class TruncatedGaussian(Value):
     _parent_cov: Array | None
 
     def __init__(self, parent_mean: ArrayLike, parent_cov: ArrayLike, support: Ellipsoid) -> None:
-        expect(support, "support", Ellipsoid)
-        *law, mean, cov = _from_parent(parent_mean, parent_cov, support._center, support._factor)
-        self._store_checked(_support=support, **_named(law), _parent_mean=mean, _parent_cov=cov)
+        law = _from_parent(parent_mean=parent_mean, parent_cov=parent_cov, support=support).law
+        self._store_checked(**vars(law), _support=support)
 
     @classmethod
     def radial(cls, mean: ArrayLike, parent_cov: ArrayLike, k: ArrayLike) -> TruncatedGaussian:
@@ -108,15 +99,14 @@ class TruncatedGaussian(Value):
         >>> TruncatedGaussian.radial([5], [[4]], 3).cov()
         array([[2.65452722]])
         """
-        *law, cov, shape = _radial(mean, parent_cov, k)
-        support = Ellipsoid._of(_center=law[0], _factor=law[1], _shape=shape)
-        return cls._of(_support=support, **_named(law), _parent_mean=law[0], _parent_cov=cov)
+        made = _radial(mean=mean, parent_cov=parent_cov, k=k)
+        support = Ellipsoid._from(made.law._carrier, _shape=made.shape)
+        return cls._from(made.law, _support=support, _parent_mean=made.law._center)
 
     @classmethod
     def uniform(cls, support: Ellipsoid) -> TruncatedGaussian:
         """Return the uniform law on an ellipsoid, which may be flat."""
-        expect(support, "support", Ellipsoid)
-        return cls._of(_support=support, **_named(_uniform(support._center, support._factor)))
+        return cls._from(_uniform(support=support).law, _support=support)
 
     @classmethod
     def from_moments(cls, mean: ArrayLike, cov: ArrayLike, support: Ellipsoid) -> TruncatedGaussian:
@@ -131,23 +121,20 @@ class TruncatedGaussian(Value):
         >>> TruncatedGaussian.from_moments([0], [[1]], Ellipsoid.ball([0], 2)).parent_cov
         array([[1.89861426]])
         """
-        expect(support, "support", Ellipsoid)
-        law = _from_moments(mean, cov, support._center, support._factor)
-        return cls._checked(_support=support, **_named(law))
+        return cls._from(_from_moments(mean=mean, cov=cov, support=support).law, _support=support)
 
-    @property
-    def _arrays(self) -> tuple[Array, ...]:
-        return self._center, self._factor, self._turn, self._a, self._b
+    def _content(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in ("_support", *_ARRAYS)}
 
     @property
     def _carrier(self) -> Ellipsoid:
         """The least ellipsoid that holds the law."""
         return Ellipsoid._of(_center=self._center, _factor=self._factor)
 
-    def _tilted(self, purpose: int) -> tuple[Array, ...]:
-        arrays = self._arrays
-        distinct = (compact(array, len(self.batch_shape)) for array in arrays)
-        return *arrays, *_tilt(*distinct, options=(purpose,))
+    def _tilt(self, purpose: str) -> Any:
+        """Return what densities and draws need, once for all the items that share a law."""
+        distinct = {name: compact(self.__dict__[name], len(self.batch_shape)) for name in _ARRAYS}
+        return _tilt(law=self._of(**distinct), purpose=purpose).tilt
 
     @property
     def dim(self) -> int:
@@ -163,14 +150,14 @@ class TruncatedGaussian(Value):
     def parent_mean(self) -> Array:
         """The mean of the Gaussian before truncation, shape (..., n)."""
         if self._parent_mean is None:
-            return _summary(*self._arrays, options=(PARENT, False))[0]
+            return cast(Array, _summary(law=self, summary="parent").mean)
         return self._parent_mean.view()
 
     @property
     def parent_cov(self) -> Array:
         """The covariance of the Gaussian before truncation, shape (..., n, n)."""
         if self._parent_cov is None:
-            return _summary(*self._arrays, options=(PARENT, False))[1]
+            return cast(Array, _summary(law=self, summary="parent").cov)
         return self._parent_cov.view()
 
     def log_mass(self, *, method: Method = "contour") -> Numbers:
@@ -182,20 +169,19 @@ class TruncatedGaussian(Value):
         if self._parent_mean is not None and self._parent_cov is not None:
             parent = self._parent_mean, self._parent_cov
             return self._support.gaussian_mass(*parent, log=True, method=method)
-        request = False, True, choice(method, "method", _METHODS)
-        return _mass(self._a, self._b, options=request)[0][()]
+        return _mass(law=self, method=method).log_mass
 
-    def _moments(self, method: Method) -> tuple[Array, ...]:
+    def _moments(self, method: Method) -> Any:
         """Return the mean and the covariance. One sum gives both, so it is kept for the other."""
         request = choice(method, "method", _METHODS)
         key = f"_moments_{request}_{settings.get().keep_going}"
         if key not in self.__dict__:
-            self.__dict__[key] = _summary(*self._arrays, options=(request, False))
-        return cast(tuple[Array, ...], self.__dict__[key])
+            self.__dict__[key] = _summary(law=self, summary=method)
+        return self.__dict__[key]
 
     def mean(self, *, method: Method = "contour") -> Array:
         """Return the mean, shape (..., n)."""
-        return self._moments(method)[0].copy()
+        return cast(Array, self._moments(method).mean.copy())
 
     def cov(self, *, method: Method = "contour") -> Array:
         """Return the covariance, shape (..., n, n).
@@ -205,27 +191,27 @@ class TruncatedGaussian(Value):
         >>> print(f"{TruncatedGaussian([0], [[1]], Ellipsoid.ball([1000.5], 0.5)).cov()[0, 0]:.6e}")
         9.999940e-07
         """
-        return self._moments(method)[1].copy()
+        return cast(Array, self._moments(method).cov.copy())
 
     def mode(self) -> Array:
         """Return the point of greatest density, shape (..., n), or one of them if it has ties."""
-        return _mode(*self._arrays)[0]
+        return cast(Array, _mode(law=self).mode)
 
     def entropy(self) -> Numbers:
         """Return the differential entropy in nats. That of a flat law is taken within its plane."""
-        return _entropy(*self._arrays)[0][()]
+        return _entropy(law=self).entropy
 
     def pdf(self, x: ArrayLike) -> Numbers:
         """Return the density at `x`, shape (..., n). That of a flat law is within its plane."""
-        return _density(*self._tilted(_INTEGRALS), x, options=(False,))[0][()]
+        return _density(law=self, tilt=self._tilt("integrals"), x=x).density
 
     def logpdf(self, x: ArrayLike) -> Numbers:
         """Return the logarithm of `pdf`, which is minus infinity outside the support."""
-        return _density(*self._tilted(_INTEGRALS), x, options=(True,))[0][()]
+        return _density(law=self, tilt=self._tilt("integrals"), x=x, log=True).density
 
     def mgf(self, t: ArrayLike, *, log: bool = False) -> Numbers:
         """Return the mean of ``exp(t @ x)`` for `t` of shape (..., n), or its logarithm."""
-        return _mgf(*self._tilted(_INTEGRALS), t, options=(bool(log),))[0][()]
+        return _mgf(law=self, tilt=self._tilt("integrals"), t=t, log=log).mgf
 
     def rvs(self, size: Size = None, *, rng: Seed = None) -> Array:
         """Draw exact, independent values, of shape ``size + batch_shape + (n,)``.
@@ -236,7 +222,7 @@ class TruncatedGaussian(Value):
         if self._is_lazy():
             return draw_lazily(TruncatedGaussian.rvs, self, size, rng)
         keys = np.random.default_rng(rng).random((*as_shape(size), *self.batch_shape, 2))
-        return _draw(*self._tilted(_DRAWS), keys)[0]
+        return cast(Array, _draw(law=self, tilt=self._tilt("draws"), keys=keys).draw)
 
     def transform(self, matrix: ArrayLike, offset: ArrayLike | None = None) -> TruncatedGaussian:
         """Return the law of ``matrix @ x + offset``, for a `matrix` of shape (..., m, n).
@@ -249,8 +235,8 @@ class TruncatedGaussian(Value):
         >>> TruncatedGaussian.uniform(Ellipsoid.ball([0, 0], 2)).transform([[1, 0]]).cov()
         array([[1.]])
         """
-        law = _transform(*self._arrays, matrix, 0 if offset is None else offset)
-        return self._checked(_support=self._support.transform(matrix, offset), **_named(law))
+        law = _transform(law=self, matrix=matrix, offset=offset).law
+        return self._from(law, _support=self._support.transform(matrix, offset))
 
     def __add__(self, other: TruncatedGaussian) -> TruncatedGaussian:
         """Return a law with the exact mean and covariance of the sum of independent values.
@@ -263,8 +249,7 @@ class TruncatedGaussian(Value):
             raise ValueError(f"laws of dimensions {self.dim} and {other.dim} cannot be added")
         broadcast_batches(left=self.batch_shape, right=other.batch_shape)
         support = outer_sum(self._carrier, other._carrier)
-        law = _sum(*self._arrays, *other._arrays, support._center, support._factor)
-        return self._checked(_support=support, **_named(law))
+        return self._from(_sum(left=self, right=other, support=support).law, _support=support)
 
     def update(self, z: ArrayLike, observation: ArrayLike, noise: TruncatedGaussian) -> Posterior:
         """Apply Bayes' rule to the measurement ``z = observation @ x + noise``.
@@ -292,10 +277,8 @@ class TruncatedGaussian(Value):
         >>> posterior[0].support.bounds().lower.round(9), consistent
         (array([1.]), array([ True, False]))
         """
-        expect(noise, "noise", TruncatedGaussian)
-        *law, consistent = _update(*self._arrays, *noise._arrays, observation, z)
-        support = Ellipsoid._of(_center=law[0], _factor=law[1])
-        return Posterior(self._of(_support=support, **_named(law)), consistent[()])
+        found = _update(prior=self, noise=noise, observation=observation, z=z)
+        return Posterior(self._from(found.law, _support=found.law._carrier), found.consistent)
 
     def __repr__(self) -> str:
         if self.batch_shape or self._parent_mean is not None or self._is_lazy():

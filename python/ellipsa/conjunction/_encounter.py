@@ -1,12 +1,14 @@
 """A close approach of two objects, as a batched value."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._convert import as_array, choice
+from .._convert import as_array
 from .._kernel import Kernel
 from .._types import Array, Numbers, Verdicts
 from .._value import Value
@@ -76,7 +78,6 @@ class Encounter(Value):
     6.515e-04, nonlinearity 0.0002
     """
 
-    # In the order of the kernel's outputs.
     _fields: ClassVar = {
         "_miss": 1,
         "_cov": 2,
@@ -107,10 +108,17 @@ class Encounter(Value):
         spin: ArrayLike = 0.0,
         repair: bool = False,
     ) -> None:
-        options = choice(cov_frame, "cov_frame", ("state", "rtn")), bool(repair)
-        cov1, cov2 = _position_block(cov1, "cov1"), _position_block(cov2, "cov2")
-        parts = _encounter(state1, cov1, state2, cov2, radius, spin, options=options)
-        self._store(**dict(zip(self._fields, parts, strict=True)))
+        found = _encounter(
+            state1=state1,
+            cov1=_position_block(cov1, "cov1"),
+            state2=state2,
+            cov2=_position_block(cov2, "cov2"),
+            radius=radius,
+            spin=spin,
+            cov_frame=cov_frame,
+            repair=repair,
+        )
+        self._store(**vars(found.encounter))
 
     @property
     def miss(self) -> Array:
@@ -153,7 +161,7 @@ class Encounter(Value):
 
     def probability(self, *, log: bool = False) -> Numbers:
         """Return the probability of a collision, or its logarithm, however small it is."""
-        return _probability(self._miss, self._cov, self._radius, options=(bool(log),))[0][()]
+        return _probability(encounter=self, log=log).probability
 
     def max_probability(
         self, *, scales: ArrayLike = (0, math.inf), log: bool = False
@@ -170,7 +178,5 @@ class Encounter(Value):
         log : bool
             Return the logarithm of the probability.
         """
-        probability, scale = _max_probability(
-            self._miss, self._cov, self._radius, options=(bool(log), *_range_of(scales))
-        )
-        return MaxProbability(probability[()], scale[()])
+        low, high = _range_of(scales)
+        return MaxProbability(**vars(_max_probability(encounter=self, log=log, low=low, high=high)))

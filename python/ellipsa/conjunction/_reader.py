@@ -1,5 +1,7 @@
 """From message files to a batch of encounters."""
 
+from __future__ import annotations
+
 import os
 import re
 import warnings

@@ -11,7 +11,7 @@ accuracy however small it is, and ``log=True`` goes on past the range of doubles
 """
 
 from ._design import alert_threshold, detectable_bias
-from ._parity import parity_test
+from ._parity import ParityResult, parity_test
 from ._probability import (
     directional_bound,
     missed_detection,
@@ -21,6 +21,7 @@ from ._probability import (
 )
 
 __all__ = [
+    "ParityResult",
     "alert_threshold",
     "detectable_bias",
     "directional_bound",

@@ -1,11 +1,12 @@
 """From the risks that are allowed to a threshold and a detectable bias."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
-from .._convert import choice
 from .._kernel import Kernel
 from .._types import Numbers
-from ._probability import METHODS, Method
+from ._probability import Method
 
 _threshold = Kernel("alert_threshold")
 _bias = Kernel("detectable_bias")
@@ -30,7 +31,7 @@ def alert_threshold(
     >>> print(f"{integrity.alert_threshold(1e-5, 4, 2):.10f}")
     56.9465108480
     """
-    return _threshold(false_alarm, dof, max_variance)[0][()]
+    return _threshold(false_alarm=false_alarm, dof=dof, max_variance=max_variance).threshold
 
 
 def detectable_bias(
@@ -54,5 +55,11 @@ def detectable_bias(
     >>> integrity.detectable_bias([1e-3, 0.9], threshold, 4, 1, 2)
     array([11.74092575,  6.1135703 ])
     """
-    options = (choice(method, "method", METHODS),)
-    return _bias(probability, threshold, dof, min_variance, max_variance, options=options)[0][()]
+    return _bias(
+        probability=probability,
+        threshold=threshold,
+        dof=dof,
+        min_variance=min_variance,
+        max_variance=max_variance,
+        method=method,
+    ).bias

@@ -1,6 +1,8 @@
 """Receiver autonomous integrity monitoring (RAIM) by least squares."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from typing import Any, ClassVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +16,6 @@ _parity_test = Kernel("parity_test")
 class ParityResult(Value):
     """What `parity_test` found, for one epoch or a batch."""
 
-    # In the order of the kernel's outputs.
     _fields: ClassVar = {
         "_statistic": 0,
         "_threshold": 0,
@@ -115,7 +116,15 @@ def parity_test(
     >>> result.detectable_fault[:, 0].round(2)
     array([1.91, 1.91,  inf])
     """
-    parts = _parity_test(
-        geometry, residuals, sigma, false_alarm, missed_detection, min_variance, max_variance
+    return cast(
+        ParityResult,
+        _parity_test(
+            geometry=geometry,
+            residuals=residuals,
+            sigma=sigma,
+            false_alarm=false_alarm,
+            missed_detection=missed_detection,
+            min_variance=min_variance,
+            max_variance=max_variance,
+        ).result,
     )
-    return ParityResult._of(**dict(zip(ParityResult._fields, parts, strict=True)))

@@ -1,16 +1,16 @@
 """The probability of a missed detection, and its bounds."""
 
-from typing import Literal
+from __future__ import annotations
+
+from typing import Literal, cast
 
 from numpy.typing import ArrayLike
 
-from .._convert import choice
 from .._kernel import Kernel
 from .._sets._ellipsoid import Ellipsoid
 from .._types import Numbers
 
 Method = Literal["tangent", "envelope"]
-METHODS = ("tangent", "envelope")
 
 _tangent_ellipsoid = Kernel("tangent_ellipsoid")
 _exact = Kernel("missed_detection")
@@ -38,8 +38,9 @@ def tangent_ellipsoid(
     >>> integrity.tangent_ellipsoid([0, 1], [[1, 0], [0, 4]])
     Ellipsoid(center=[ 0., -3.], shape_matrix=[[ 4., 0.], [ 0., 16.]])
     """
-    center, factor = _tangent_ellipsoid(contact, cov, options=(bool(any_contact),))
-    return Ellipsoid._of(_center=center, _factor=factor)
+    return cast(
+        Ellipsoid, _tangent_ellipsoid(contact=contact, cov=cov, any_contact=any_contact).ellipsoid
+    )
 
 
 def missed_detection(
@@ -63,7 +64,7 @@ def missed_detection(
     >>> print(f"{integrity.missed_detection([0, 0, 10], np.diag([1, 2, 4]), 25):.9e}")
     4.280322648e-03
     """
-    return _exact(bias, cov, threshold, options=(bool(log),))[0][()]
+    return _exact(bias=bias, cov=cov, threshold=threshold, log=log).miss
 
 
 def directional_bound(
@@ -80,7 +81,7 @@ def directional_bound(
     >>> print(f"{integrity.directional_bound(bias, np.diag([1, 2, 4]), 25):.9e}")
     1.872497346e-04
     """
-    return _directional(bias, cov, threshold, options=(bool(log),))[0][()]
+    return _directional(bias=bias, cov=cov, threshold=threshold, log=log).miss
 
 
 def worst_missed_detection(
@@ -112,7 +113,7 @@ def worst_missed_detection(
     >>> integrity.missed_detection([[3, 0], [0, 3]], np.diag([1, 4]), 16).round(6)
     array([0.663939, 0.666901])
     """
-    return _worst(magnitude, eigenvalues, threshold, options=(bool(log),))[0][()]
+    return _worst(magnitude=magnitude, eigenvalues=eigenvalues, threshold=threshold, log=log).miss
 
 
 def missed_detection_bound(
@@ -151,5 +152,12 @@ def missed_detection_bound(
     >>> print(f"{integrity.missed_detection_bound(10, 25, 3, 1, 4, method='envelope'):.9e}")
     4.778753689e-03
     """
-    options = bool(log), choice(method, "method", METHODS)
-    return _bound(magnitude, threshold, dof, min_variance, max_variance, options=options)[0][()]
+    return _bound(
+        magnitude=magnitude,
+        threshold=threshold,
+        dof=dof,
+        min_variance=min_variance,
+        max_variance=max_variance,
+        method=method,
+        log=log,
+    ).miss

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 
 from .._convert import expect
+from .._options import options
 from .._sets._ellipsoid import Ellipsoid
 from ._common import add_patches, current, plane
 
@@ -23,13 +24,21 @@ def ellipse(
     """
     expect(ellipsoid, "ellipsoid", Ellipsoid)
     ax, pair = current(ax), plane(dims, ellipsoid.dim)
-    centers = ellipsoid.center[..., pair].reshape(-1, 2)
-    factors = ellipsoid._factor[..., pair, :].reshape(-1, 2, ellipsoid.dim)
-    valid = np.isfinite(centers).all(axis=1)
-    directions, lengths, _ = np.linalg.svd(factors[valid], full_matrices=False)
-    angles = np.degrees(np.arctan2(directions[:, 1, 0], directions[:, 0, 0]))
-    shapes = (
-        {"xy": tuple(center), "width": 2 * major, "height": 2 * minor, "angle": angle}
-        for center, (major, minor), angle in zip(centers[valid], lengths, angles, strict=True)
-    )
+    with options(invalid="nan"):
+        shadow = ellipsoid.compute().transform(np.eye(ellipsoid.dim)[pair])
+        lengths, rotation = shadow.axes()
+    shapes = []
+    for center, axes, (x, y) in zip(
+        shadow.center.reshape(-1, 2),
+        lengths.reshape(-1, 2),
+        rotation[..., 0].reshape(-1, 2),
+        strict=True,
+    ):
+        # The width is the axis nearer to x, since only a small angle keeps its digits in any units.
+        (width, height), slope = (axes, y / x) if abs(x) >= abs(y) else (axes[::-1], -x / y)
+        if not np.isnan(slope):
+            angle = np.degrees(np.arctan(slope))
+            shapes.append(
+                {"xy": tuple(center), "width": 2 * width, "height": 2 * height, "angle": angle}
+            )
     return add_patches(ax, Ellipse, shapes, style)

@@ -1,5 +1,7 @@
 """The acceptance region of a gate."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,12 +65,14 @@ def gate(
         cross = shadow(Gx, as_array(cross_cov, "cross_cov"), Gy)
         A, B = A + B - cross - cross.swapaxes(-1, -2), 0 * B
     # Normals that are evenly spread once the region is about round.
-    values, vectors = np.linalg.eigh(P + Q + A + B)
-    widths = np.sqrt(np.maximum(values, 1e-12 * values[..., 1:] + 1e-300))
+    total = P + Q + A + B
+    units = np.sqrt(np.maximum(np.diagonal(total, axis1=-2, axis2=-1), 0))[..., None]
+    units = np.where(units > 0, units, 1)
+    values, vectors = np.linalg.eigh(total / units / units.swapaxes(-1, -2))
+    widths = np.sqrt(np.maximum(values, 1e-12))
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
-    normals = np.c_[np.cos(angles), np.sin(angles)] @ (vectors / widths[..., None, :]).swapaxes(
-        -1, -2
-    )
+    to_normals = (vectors / units / widths[..., None, :]).swapaxes(-1, -2)
+    normals = np.c_[np.cos(angles), np.sin(angles)] @ to_normals
 
     r = as_array(0 if max_correlation is None else max_correlation, "max_correlation")[
         ..., None, None

@@ -1,5 +1,7 @@
 """The curves of missed detection against the size of the bias."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,8 @@
 """Densities of truncated Gaussians, and bounds over time."""
 
+from __future__ import annotations
+
+import datetime
 import operator
 from collections.abc import Sequence
 from typing import Any
@@ -84,6 +87,16 @@ def _box(track: Any) -> tuple[Any, Any]:
     raise TypeError(f"track must have a support, or lower and upper, but is {type(track).__name__}")
 
 
+def _times(time: ArrayLike) -> Any:
+    """Return dates as they are, for Matplotlib to label, and durations in seconds."""
+    array = np.asarray(time)
+    first = array.flat[0] if array.size else None
+    if array.dtype.kind == "m" or isinstance(first, datetime.timedelta):
+        return array.astype("timedelta64[ns]") / np.timedelta64(1, "s")
+    is_date = array.dtype.kind == "M" or isinstance(first, datetime.date)
+    return array if is_date else as_array(time, "time")
+
+
 def bounds(
     track: Any,
     *,
@@ -102,7 +115,7 @@ def bounds(
         its `support` or `ellipsoid`. If it has a `mean`, that is drawn as a line in each band.
         For an extended object n is 2, and the bands are the reach of its outline.
     time : array_like, shape (T,), optional
-        The default counts the steps from zero.
+        Numbers, dates or durations. The default counts the steps from zero.
     relative_to : array_like, shape (T, n) or (n,), optional
         Subtracted from everything. With the true states here, the picture shows the errors.
     **style
@@ -114,7 +127,7 @@ def bounds(
             f"track must be a single one, with bounds of shape (T, n), not {np.shape(lower)}"
         )
     steps, dim = lower.shape
-    when = np.arange(steps) if time is None else as_array(time, "time")
+    when = np.arange(steps) if time is None else _times(time)
     origin = np.zeros(dim) if relative_to is None else as_array(relative_to, "relative_to")
     for name, array, shapes in (
         ("time", when, [(steps,)]),

@@ -1,5 +1,7 @@
 """The probability of a collision, from states and covariances, by the series of positive terms."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

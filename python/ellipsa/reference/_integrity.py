@@ -1,5 +1,7 @@
 """The tangent bound, its inverse and least-squares RAIM."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

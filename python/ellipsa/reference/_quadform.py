@@ -1,5 +1,7 @@
 """The contour integral for the generalized chi-square. The letters are those of cpp/quadform."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -28,6 +28,7 @@ class Call:
     arguments: dict
     takes_nan: tuple = ()  # the arguments in which NaN is not an error
     random: bool = False  # the function fixes its seed, and its items depend on their places
+    open_sides: tuple = ()  # pairs of an argument and the infinity that it may hold
 
     def __repr__(self):
         return self.name

@@ -20,7 +20,8 @@ def method(name, n=3, post=lambda result: result, **arguments):
     def function(center, shape_matrix, **rest):
         return post(getattr(Ellipsoid(center, shape_matrix), name)(**rest))
 
-    return Call(f"Ellipsoid.{name} n={n}", function, {**shaped(n), **arguments})
+    sides = (("lower", -np.inf), ("upper", np.inf)) if name == "cut" else ()
+    return Call(f"Ellipsoid.{name} n={n}", function, {**shaped(n), **arguments}, open_sides=sides)
 
 
 PERMUTATIONS = np.array([np.roll(np.eye(3), shift, 0) for shift in range(SIZE)])
