@@ -3,7 +3,7 @@
 // Interval methods need the entries of an inverse, where everything else would solve.
 #pragma once
 
-#include "linalg/products.hpp"
+#include "linalg/eigensystem.hpp"
 
 namespace ellipsa {
 
@@ -59,40 +59,6 @@ Inverse<D> invert(const Matrix<D>& K, double margin) {
   return {W, margin > 0 ? defect : T(0.0), sign, defect <= kLargestDefect};
 }
 
-namespace detail {
-
-/// Jacobi's rotations on a symmetric matrix whose largest entry is about one. Eigenvalues that are
-/// small beside that are left unresolved, which spares a matrix of low rank many sweeps.
-template <class D>
-void diagonalize(Matrix<D>& S) {
-  constexpr int kMostSweeps = 30;
-  Mask moved = true;
-  for (int sweep = 0; sweep < kMostSweeps && any(moved); ++sweep) {
-    moved = false;
-    for (int i = 0; i < S.rows(); ++i) {
-      for (int j = i + 1; j < S.rows(); ++j) {
-        const Lanes g = S(i, j), h = 0.5 * (S(j, j) - S(i, i));
-        const Mask needed = abs(g) > kEps;
-        if (!any(needed)) continue;
-        moved = moved || needed;
-        const Lanes t = select(needed, g / (h + copysign(sqrt(mul_add(h, h, g * g)), h)), 0.0);
-        const Lanes c = select(needed, rsqrt(mul_add(t, t, 1.0)), 1.0), s = t * c;
-        S(i, i) = mul_add(-t, g, S(i, i));
-        S(j, j) = mul_add(t, g, S(j, j));
-        S(i, j) = S(j, i) = select(needed, 0.0, g);
-        for (int k = 0; k < S.rows(); ++k) {
-          if (k == i || k == j) continue;
-          const Lanes x = S(i, k), y = S(j, k);
-          S(i, k) = S(k, i) = mul_add(c, x, -(s * y));
-          S(j, k) = S(k, j) = mul_add(c, y, s * x);
-        }
-      }
-    }
-  }
-}
-
-}  // namespace detail
-
 /// The largest singular value, to rounding, or infinity if X is not finite. It ends with
 /// Gershgorin's bound, so an iteration that stopped early could only make it larger.
 template <class R, class C>
@@ -102,7 +68,7 @@ Real<R> spectral_norm(const Matrix<R, C>& X) {
   Matrix<R> S = gram(unit * X);
   const Truth<R> finite = all_finite(S);
   if constexpr (kOnLanes<T>) {
-    detail::diagonalize(S);
+    diagonalize<Resolve::kLargest>(S);
   } else if (finite) {
     Matrix<R> vectors = S;
     Vector<R> values(S.rows());

@@ -74,6 +74,8 @@ class Hyperbola {
   void load(const Crossing& crossing);
   Integrals integrate(int lane, Demand demand = Demand::kTail, Sampler* sampler = nullptr);
 
+  /// The unit of the samples' t.
+  double size(int lane) const { return size_[lane]; }
   double coefficient(int pole, int lane) const { return scaled_[pole].a[lane]; }
   /// The same for the pole at zero, by which g differs from f.
   double coefficient_of_pole(int lane) const { return a0_[lane]; }

@@ -4,63 +4,10 @@
 // for independent standard normals y = V z. Each square is completed, unless w_j is too small.
 #pragma once
 
+#include "linalg/eigensystem.hpp"
 #include "linalg/factor.hpp"
-#include "linalg/jacobi.hpp"
 
 namespace ellipsa {
-
-template <class D>
-struct Eigensystem {
-  Vector<D> values;
-  Matrix<D> vectors;  ///< in the rows
-  Truth<D> converged;
-};
-
-/// Of a symmetric matrix that may be indefinite, in no order: on lanes by Jacobi's rotations.
-template <class D>
-Eigensystem<D> eigensystem(Matrix<D> B) {
-  using T = Real<D>;
-  constexpr int kMostSweeps = 60;
-  const D n = B.rows();
-  const T scale = inverse_power_of_two(max_abs(B));
-  B = scale * B;
-  Eigensystem<D> result{Vector<D>(n), identity(n), true};
-  if constexpr (kOnLanes<T>) {
-    Mask moved = true;
-    for (int sweep = 0; sweep < kMostSweeps && any(moved); ++sweep) {
-      moved = false;
-      for (int i = 0; i < n; ++i) {
-        for (int j = i + 1; j < n; ++j) {
-          const T a = B(i, i), b = B(j, j), g = B(i, j);
-          const Mask needed = abs(g) > max(0.5 * kEps * sqrt(abs(a)) * sqrt(abs(b)), kTiny);
-          if (!any(needed)) continue;
-          moved = moved || needed;
-          const T unit = inverse_power_of_two(max(abs(b - a), abs(g)));
-          const T half_gap = 0.5 * (b - a) * unit, off = g * unit;
-          const T radius = sqrt(mul_add(half_gap, half_gap, off * off));
-          const T tangent = select(needed, off / (half_gap + copysign(radius, half_gap)), 0.0);
-          const T c = 1.0 / sqrt(mul_add(tangent, tangent, 1.0));
-          rotate_rows(B, i, j, c, c * tangent);
-          rotate_rows(result.vectors, i, j, c, c * tangent);
-          B(i, i) = mul_add(-tangent, g, a);
-          B(j, j) = mul_add(tangent, g, b);
-          B(i, j) = B(j, i) = select(needed, 0.0, g);
-          for (int k = 0; k < n; ++k) {
-            B(k, i) = B(i, k);
-            B(k, j) = B(j, k);
-          }
-        }
-      }
-    }
-    for (int i = 0; i < n; ++i) result.values[i] = B(i, i);
-    result.converged = !moved;
-  } else {
-    result.vectors = B;
-    result.converged = large::symmetric_eigen(result.vectors.data(), result.values.data(), n);
-  }
-  result.values = (1.0 / scale) * result.values;
-  return result;
-}
 
 /// sum_j weights_j chi2(1, nc_j) + sd Z + offset, with the weights in falling order.
 template <class D>

@@ -15,7 +15,7 @@ void BallSum::lay(Lanes s, Lanes gap) {
   const int n = static_cast<int>(v_.size());
   const Lanes tau = min(0.5 / max_abs(v_.data(), n), s);
   s_ = s;
-  crossing_.poles.resize(n + 1);
+  crossing_.poles.resize(n);
   crossing_.A0 = tau / s;
   crossing_.s2 = square(crossing_.A0);
   Lanes spread = 1.0 / s;
@@ -27,12 +27,11 @@ void BallSum::lay(Lanes s, Lanes gap) {
     spread += v_[i];
   }
   crossing_.r = tau * (spread - gap);
-  crossing_.poles[n] = {1.0, 0.0, 0.0};  // no factor: its coefficient is the unit of the samples' t
   path_.lay(crossing_);
 }
 
 void BallSum::take(Samples& samples) {
-  const Lanes unit = path_.coefficient(static_cast<int>(v_.size()), lane_);
+  const Lanes unit = path_.size(lane_);
   for (int j = 0; j < kBlock; ++j) {
     t_.push_back(unit * samples.t[j]);
     weights_.push_back(samples.g[j]);
