@@ -113,11 +113,12 @@ def draw(worst, log_probability):
     left.axvline(308, color="gray", linestyle=":", label="where a float64 underflows")
     left.set(
         xlim=(0, None),
-        yscale="log",
+        ylim=(0.7, 1.5 * len(depth)),
         xlabel="d",
         ylabel="encounters with a probability above $10^{-d}$",
         title="All encounters",
     )
+    left.set_yscale("log")
     left.legend(loc="lower right")
 
     plot.encounter(worst, ax=right)
@@ -141,6 +142,8 @@ def main():
     args = parser.parse_args()
     if args.top < 1 or not 0 <= (args.radius or 0) < 1e150:
         parser.error("--top must be positive, and --radius finite and not negative")
+    if not args.paths and (args.radius is not None or args.repair):
+        parser.error("--radius and --repair need a PATH")
     try:
         found = from_messages(args.paths, args.radius, args.repair) if args.paths else None
     except OSError as error:

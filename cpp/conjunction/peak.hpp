@@ -4,6 +4,8 @@
 // concave in 1/k (Prekopa, "On logarithmic concave measures and functions"), and has one peak.
 #pragma once
 
+#include <utility>
+
 #include "conjunction/encounter.hpp"
 #include "quadform/gradient.hpp"
 
@@ -23,6 +25,7 @@ inline Outcome peak_scale(GradientSum& sum, std::vector<Term>& terms, const Vect
   // In u = log k the peak is the root of h = log(1 + (d log P/du)/2), which is nearly straight.
   Lanes u = log(distance) - log(longest) - 0.5 * kLn2;
   Lanes low = -kInf, high = kInf, last_u = kNaN, last_h = kNaN;
+  Lanes step = kInf, step_before = kInf;
   for (int count = 0; count < kMostSteps && any(searching); ++count) {
     Vector<Plane> offset = (1.0 / radius) * miss;
     const Level level = ball_terms((exp(u) / radius) * root, offset, is_flat(root), terms);
@@ -36,7 +39,10 @@ inline Outcome peak_scale(GradientSum& sum, std::vector<Term>& terms, const Vect
     high = select(h > 0.0, high, u);
     const Lanes fall = (last_h - h) / (u - last_u);
     Lanes next = u + select(fall > 0.0, clamp(h / fall, -kLongestSecant, kLongestSecant), 0.5 * h);
-    next = select(next >= low && next <= high, next, 0.5 * (low + high));
+    // Where h is flat on one side of its root and steep on the other, the secant can cycle.
+    const Mask stalls = is_finite(high - low) && abs(next - u) > 0.5 * step_before;
+    next = select(next >= low && next <= high && !stalls, next, 0.5 * (low + high));
+    step_before = std::exchange(step, abs(next - u));
     last_u = u;
     last_h = h;
     u = select(searching, next, u);

@@ -153,6 +153,14 @@ def test_the_stated_radius(save, header, own, radius):
     assert read_cdm(save(text)).radius == radius
 
 
+@pytest.mark.parametrize("name", ["HBR", "Operator Hard Body Radius"])
+def test_comments_before_both_objects_are_their_own_radii(save, name):
+    kvn = re.sub(r"OBJECT = OBJECT(\d)", rf"COMMENT {name} = \1 [m]\nCOMMENT\n\n\g<0>", NO_RADIUS)
+    xml = XML.replace("<COMMENT>HBR = 12 [m]</COMMENT>", "")
+    xml = re.sub(r"<OBJECT .*OBJECT(\d)", rf"<COMMENT>{name} = \1</COMMENT>\g<0>", xml)
+    assert read_cdm([save(kvn, "kvn"), save(xml, "xml")]).radius.tolist() == [3, 3]
+
+
 def test_a_given_radius_broadcasts_and_the_stated_one_is_not_read(save):
     paths = [save(KVN.replace("HBR = 12", "HBR = large")), MESSAGE]
     assert_array_equal(read_cdm(paths, [[1], [2], [3]]).radius, [[1, 1], [2, 2], [3, 3]])
@@ -241,6 +249,8 @@ def test_the_example_reads_a_folder_and_goes_on_past_a_bad_file(save, tmp_path):
     command = [sys.executable, MESSAGE.parent / "conjunctions.py", tmp_path]
     result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=True)
     assert re.search(r"2 of 3 files read.*\d +near.cdm.*! +far.cdm", result.stdout, re.DOTALL)
+    nothing = subprocess.run([*command, "--radius=0"], capture_output=True, cwd=tmp_path)
+    assert nothing.returncode == 0, nothing.stderr
     assert re.search(r"skipped: \S*cut.cdm: OBJECT = OBJECT2 is missing", result.stderr)
 
 

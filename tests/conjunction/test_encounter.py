@@ -119,6 +119,17 @@ def test_the_peak_against_a_search(rng):
         assert_allclose(highest, -found.fun, rtol=1e-9)
 
 
+def test_the_peak_of_a_thin_error_just_outside_the_radius(rng):
+    root = rng.normal(size=(4000, 2, 2)) * 10 ** rng.uniform([-1, -8], [3, -2], (4000, 1, 2))
+    miss = np.c_[1 + 10 ** rng.uniform(-9, -4, 4000), np.zeros(4000)]
+    e = in_plane(miss, root @ transposed(root), 1)
+    highest, scale = e.max_probability()
+    for factor in 0.1, 0.9, 1.1, 10:
+        cov = (factor * scale)[:, None, None] ** 2 * e.cov
+        # One unit in the last place of the miss is 1e-7 of the least gap.
+        assert np.all(el.Ellipsoid.ball([0, 0], 1).gaussian_mass(e.miss, cov) < highest + 1e-6)
+
+
 def test_the_peak_of_a_speck_and_its_limits():
     e = in_plane([30, 40], np.diag([9, 4]), 1e-6)
     peak = np.sqrt((30**2 / 9 + 40**2 / 4) / 2)

@@ -112,10 +112,32 @@ class _Block:
         return values[0]
 
 
+def _with_radii_in_place(found: list[Entry]) -> list[Entry]:
+    """Move the comments that stand just before each OBJECT into it, if all of them state a radius.
+
+    The standard has the comments of an object there. But the combined radius stands there too,
+    before the first, so that one alone is no object's own.
+    """
+    moved: list[Entry] = []
+    comments: list[Entry] = []
+    for entry in found:
+        if entry.in_comment or not entry.key:
+            comments.append(entry)
+            continue
+        if entry.key != "OBJECT":
+            moved += [*comments, entry]
+        elif any(comment.key in _OWN_RADIUS for comment in comments):
+            moved += [entry, *comments]
+        else:
+            return found
+        comments = []
+    return moved + comments
+
+
 def _split(text: str) -> tuple[_Block, list[_Block]]:
     header = block = _Block("the message")
     objects: dict[str, _Block] = {}
-    for entry in entries(text):
+    for entry in _with_radii_in_place(list(entries(text))):
         key = "" if entry.in_comment else entry.key.lstrip("\ufeff")
         name = "".join(entry.value.upper().split())
         if (key == "OBJECT" and name in objects) or (key == "CCSDS_CDM_VERS" and objects):
