@@ -99,6 +99,7 @@ void Cursor::advance(std::int64_t steps) {
 void Cursor::locate_group() {
   const LoopAxis& inner = plan_.loop[0];
   if (index_[0] + width_ <= inner.length) {
+    const bool wraps = index_[0] + width_ == inner.length;
     for (int i = 0; i < plan_.input_count; ++i) {
       Source& source = sources_[i];
       const bool uniform = inner.strides[i] == 0 || width_ == 1;
@@ -107,8 +108,10 @@ void Cursor::locate_group() {
       if (source.repeats) continue;
       const char* at = position_[i];
       for (int lane = 0; lane < width_; ++lane) source.at[lane] = at + lane * inner.strides[i];
+      if (!wraps) position_[i] = at + width_ * inner.strides[i];
     }
-    advance(width_);
+    if (wraps) return advance(width_);
+    index_[0] += width_;
     return;
   }
   for (int lane = 0; lane < width_; ++lane) {

@@ -38,14 +38,8 @@ class Items : public Cursor {
 
   /// Entry (i, j) of an input, unchecked.
   ELLIPSA_INLINE T entry(In input, std::ptrdiff_t i = 0, std::ptrdiff_t j = 0) const {
-    const auto* strides = plan().inputs[input.index].core_strides.data();
-    std::ptrdiff_t offset = i * strides[input.depth] + j * strides[input.depth + 1];
-    if (input.depth > 0) offset += input.at[0] * strides[0] + input.at[1] * strides[1];
-    const Source& from = source(input.index);
-    if constexpr (kOnLanes<T>) {
-      if (!from.uniform) return gather(from, offset, std::make_index_sequence<kWidth>());
-    }
-    return read(from.at[0] + offset);
+    const auto [start, down, across] = steps_of(input);
+    return fetch(source(input.index), start + i * down + j * across);
   }
 
   template <class R, class C>
@@ -80,7 +74,7 @@ class Items : public Cursor {
   void put_verdict(Out output, Flags verdict) {
     const Output& array = plan().outputs[output.index];
     if (array.data == nullptr) return;
-    char* to = array.data + first() * array.entries + output.at[0];
+    char* to = array.data + first() * array.entries + output.first;
     const unsigned bits = lane_bits(verdict);
     for (int lane = 0, end = count(); lane < end; ++lane)
       to[lane * array.entries] = static_cast<char>(bits >> lane & 1U);
@@ -91,6 +85,23 @@ class Items : public Cursor {
     if (!any(where && live_)) return;
     record(lane_bits(where && live_), cause, input);
     live_ = live_ && !where;
+  }
+
+  /// In bytes: to entry (0, 0) of an input, and from there to the next row and the next column.
+  struct Steps {
+    std::ptrdiff_t start, down, across;
+  };
+  ELLIPSA_INLINE Steps steps_of(In input) const {
+    const auto* strides = plan().inputs[input.index].core_strides.data();
+    return {input.depth > 0 ? input.first * strides[0] + input.second * strides[1] : 0,
+            strides[input.depth], strides[input.depth + 1]};
+  }
+
+  ELLIPSA_INLINE static T fetch(const Source& from, std::ptrdiff_t offset) {
+    if constexpr (kOnLanes<T>) {
+      if (!from.uniform) return gather(from, offset, std::make_index_sequence<kWidth>());
+    }
+    return read(from.at[0] + offset);
   }
 
   // Arrays need not be aligned.
@@ -108,10 +119,12 @@ class Items : public Cursor {
 
   /// Returns the lanes in which every entry is finite.
   [[gnu::noinline]] Flags load(In input, T* __restrict to, int rows, int cols) {
+    const auto [start, down, across] = steps_of(input);
+    const Source& from = source(input.index);
     Flags finite = true;
     for (int i = 0; i < rows; ++i) {
       for (int j = 0; j < cols; ++j, ++to) {
-        *to = entry(input, i, j);
+        *to = fetch(from, start + i * down + j * across);
         finite = finite && is_finite(*to);
       }
     }
@@ -122,7 +135,7 @@ class Items : public Cursor {
     const Output& array = plan().outputs[output.index];
     if (array.data == nullptr) return;
     double* to =
-        reinterpret_cast<double*>(array.data) + first() * array.entries + output.at[0] * entries;
+        reinterpret_cast<double*>(array.data) + first() * array.entries + output.first * entries;
     if constexpr (kOnLanes<T>) {
       for (int lane = 0, end = count(); lane < end; ++lane, to += array.entries) {
         for (int i = 0; i < entries; ++i) to[i] = from[i][lane];

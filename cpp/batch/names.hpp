@@ -38,17 +38,20 @@ struct Name {
 /// a "z(T,m)". Outputs can be fixed along one axis, and inputs along two.
 template <Side S>
 struct Port {
-  consteval Port(const Name<S>& name) : index(name.signature.find(S, name.text)) {
+  consteval Port(const Name<S>& name)
+      : index(static_cast<short>(name.signature.find(S, name.text))) {
     if (name.signature.arrays[S][index].name.view() != name.text) {
       throw std::logic_error("this name is that of a value, not of an array");
     }
   }
-  constexpr Port(Port whole, std::ptrdiff_t first) : index(whole.index), depth(1), at{first, 0} {}
-  constexpr Port(Port whole, std::ptrdiff_t first, std::ptrdiff_t second)
-      : index(whole.index), depth(2), at{first, second} {}
+  constexpr Port(Port whole, std::ptrdiff_t first) : first(first), index(whole.index), depth(1) {}
+  constexpr Port(Port whole, std::ptrdiff_t first, int second)
+      : first(first), second(second), index(whole.index), depth(2) {}
 
-  int index, depth = 0;
-  std::array<std::ptrdiff_t, 2> at{};
+  // Small enough to be passed in registers.
+  std::ptrdiff_t first = 0;
+  int second = 0;
+  short index, depth = 0;
 };
 using In = Port<kInput>;
 using Out = Port<kOutput>;
@@ -88,7 +91,7 @@ class Whole {
 
   constexpr Port<S> operator/(Part part) const {
     Port<S> port = first_;
-    port.index += part.offset;
+    port.index = static_cast<short>(port.index + part.offset);
     return port;
   }
 

@@ -58,7 +58,7 @@ struct Distribution : Kernel<"gchi2", kParameters +
     const bool laguerre = request.method == Method::kLaguerre;
     Probabilities probabilities(items, out<"value">, request);
     Parameters parameters(items, signature);
-    Tails tails;
+    Tails tails = Tails::as_queued();
     General general(tails);
     while (items.next()) {
       const Lanes x = items.entry(in<"x">);

@@ -48,7 +48,7 @@ struct Gradient : Kernel<"gaussian_mass_gradient",
   static void run(Items<Real<D>>& items, D n) {
     using T = Real<D>;
     const bool outside = items.flag(option<"outside">), log = items.flag(option<"log">);
-    Tails tails;
+    Tails tails = Tails::as_queued();
     GradientSum sum;
     std::vector<Term> terms;
     while (items.next()) {

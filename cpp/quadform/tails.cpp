@@ -5,7 +5,7 @@
 namespace ellipsa {
 
 Tail Tails::at(Lanes x, Terms terms, const Spread& spread, Mask active) {
-  const Mask mild = active && Series::steps(x, terms, spread) < kInf;
+  const Mask mild = active && Series::steps(x, terms, spread) <= most_steps_;
   if (!any(mild)) return contour_.tail(x, terms, spread, active);
   const Tail summed = series_.sum<1>({{{x, terms, mild}}})[0];
   const Mask done = mild && summed.converged;

@@ -7,14 +7,22 @@
 
 namespace ellipsa {
 
-/// Answers at once, for searches. A batch is served faster by a TailQueue, with the same bits.
+/// Answers at once, for searches. A batch is served faster by a TailQueue.
 class Tails {
  public:
+  /// One long series holds up its whole group, so by default only short ones are summed.
+  Tails() = default;
+  /// Takes the routes of a TailQueue, and so gives its bits.
+  static Tails as_queued() { return Tails(kHuge); }
+
   /// Any x will do; NaN gives NaN. Lanes that are not `active` hold no result.
   Tail at(Lanes x, Terms terms, Mask active) { return at(x, terms, Spread(terms), active); }
   Tail at(Lanes x, Terms terms, const Spread& spread, Mask active);
 
  private:
+  explicit Tails(double most_steps) : most_steps_(most_steps) {}
+
+  double most_steps_ = 48;
   Series series_;
   Contour contour_;
 };

@@ -13,7 +13,7 @@ inline constexpr Text kEllipsoid = "Ellipsoid = center(n), factor(n,n);";
 inline double margin_of(const Cursor& items, int n) { return items.margins() * rounding_margin(n); }
 
 template <class D>
-Ellipsoid<D> read_ellipsoid(Items<Real<D>>& items, InValue<kEllipsoid> E, D n) {
+ELLIPSA_INLINE Ellipsoid<D> read_ellipsoid(Items<Real<D>>& items, InValue<kEllipsoid> E, D n) {
   return {items.vector(E / "center", n), items.matrix(E / "factor", n, n)};
 }
 

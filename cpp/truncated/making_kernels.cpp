@@ -10,6 +10,7 @@ struct FromParent : Kernel<"truncated_from_parent",
                            "parent_mean(n), parent_cov(n,n), support:Ellipsoid(n)"
                            " -> law:TruncatedGaussian(n), law.parent_mean(n), law.parent_cov(n,n)",
                            kLaw, kEllipsoid> {
+  using Unrolled = Sizes<2, 3>;
   template <class D>
   static void run(Items<Real<D>>& items, D n) {
     while (items.next()) {

@@ -5,6 +5,7 @@ import numbers
 import operator
 import sys
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -142,6 +143,7 @@ def own(value: Any, name: str) -> Array:
     return array if is_lazy(array) else np.broadcast_to(compact(array).copy(), array.shape)
 
 
+@lru_cache(64)
 def zeros(*shape: int) -> Array:
     """Return read-only zeros that take no memory."""
     return np.ndarray(shape, float, bytes(8), 0, (0,) * len(shape))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -17,12 +17,14 @@ def number(
 
 
 def vector(value: ArrayLike, name: str) -> Array:
-    return cast(Array, renamed("copy_vector", "given", name)(given=value).copy)
+    copy: Array = renamed("copy_vector", "given", name)(given=value).copy
+    return copy
 
 
 def table(value: ArrayLike, name: str, core: Literal[2, 3] = 2) -> Array:
     kernel = renamed("copy_table" if core == 2 else "copy_tables", "given", name)
-    return cast(Array, kernel(given=value).copy)
+    copy: Array = kernel(given=value).copy
+    return copy
 
 
 def semidefinite(value: ArrayLike, name: str) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -172,6 +173,12 @@ class Discrepancy(Value):
             return Witness(**vars(_witness(**pair)))
 
 
+@lru_cache(64)
+def _usual_level(alpha: float, dof: int) -> float:
+    """Return the threshold of a gate, which a loop over single pairs asks for again and again."""
+    return float(_threshold(alpha=alpha, dof=dof).threshold)
+
+
 def validate(
     x: Estimate,
     y: Estimate,
@@ -216,7 +223,11 @@ def validate(
     if threshold is not None:
         return _validate(**pair, threshold=threshold).valid
     dof = x.dim if Hx is None else _discrepancy.extent("m", **pair)
-    return _validate_at_alpha(**pair, threshold=_threshold(alpha=alpha, dof=dof).threshold).valid
+    if isinstance(alpha, float) and 0 < alpha <= 1:
+        level = _usual_level(alpha, dof)
+    else:
+        level = _threshold(alpha=alpha, dof=dof).threshold
+    return _validate_at_alpha(**pair, threshold=level).valid
 
 
 def discrepancy(

@@ -48,34 +48,56 @@ class Value:
 
     def _store(self, **parts: Any) -> None:
         """Take over arrays that no caller can write to. Their batch shapes must broadcast."""
-        state, shapes = self.__dict__, {}
-        state.update(parts)
+        self._take(parts)
+
+    def _take(self, parts: dict[str, Any], check: bool = False) -> None:
+        self.__dict__.update(parts)
+        if not self._align_quickly():
+            self._align()
+        if check and settings.get().keep_going:
+            failed = self._failed()
+            if is_lazy(failed) or failed.any():
+                self._take(self._blanked(failed))
+
+    def _align_quickly(self) -> bool:
+        """Do the work of `_align` quickly, if all parts are new arrays of one batch shape."""
+        state = self.__dict__
+        batch = None
         for name, core in self._fields.items():
-            if (part := state.get(name)) is not None:
-                shape = part._batch_shape if isinstance(part, Value) else part.shape
-                shapes[name] = shape[: len(shape) - core], shape[len(shape) - core :]
-        distinct = {own for own, _ in shapes.values()}
-        batch = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
-        for name, (_, core_shape) in shapes.items():
-            state[name] = frozen(state[name], batch + core_shape)
+            if (part := state.get(name)) is None:
+                continue
+            if type(part) is not np.ndarray or part.base is not None:
+                return False
+            own = part.shape[: part.ndim - core]
+            if own != batch and batch is not None:
+                return False
+            batch = own
+            part.setflags(False)  # type: ignore[call-arg]  # a keyword is slow
         state["_batch_shape"] = batch
+        return True
+
+    def _align(self) -> None:
+        shapes = {name: (_shape_of(part), core) for name, part, core in self._parts()}
+        distinct = {shape[: len(shape) - core] for shape, core in shapes.values()}
+        batch = distinct.pop() if len(distinct) == 1 else np.broadcast_shapes(*distinct)
+        for name, (shape, core) in shapes.items():
+            self.__dict__[name] = frozen(self.__dict__[name], batch + shape[len(shape) - core :])
+        self.__dict__["_batch_shape"] = batch
 
     def _store_checked(self, **parts: Any) -> None:
         """Store the results of separate kernels: an item that failed in one fails in all."""
-        self._store(**parts)
-        if settings.get().keep_going and (is_lazy(failed := self._failed()) or failed.any()):
-            self._store(**self._blanked(failed))
+        self._take(parts, check=True)
 
     @classmethod
     def _of(cls: type[V], **parts: Any) -> V:
         value = object.__new__(cls)
-        value._store(**parts)
+        value._take(parts)
         return value
 
     @classmethod
     def _checked(cls: type[V], **parts: Any) -> V:
         value = object.__new__(cls)
-        value._store_checked(**parts)
+        value._take(parts, check=True)
         return value
 
     @classmethod

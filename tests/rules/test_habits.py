@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from catalog import collect
 from numpy.testing import assert_allclose, assert_array_equal
-from support import covariances
+from support import rotations
 
 import ellipsa as el
 from ellipsa import gchi2, plot
@@ -46,10 +46,10 @@ def test_a_masked_entry_is_nan_in_any_wrapper(given):
     assert_array_equal(gchi2.sf(given, [1]).ravel(), gchi2.sf([1, np.nan], [1]))
 
 
-def test_a_masked_lazy_matrix_is_judged_by_its_own_type(rng):
-    flat = covariances(rng, 50, 3, 2).astype(np.float16)
-    lazy = el.Ellipsoid([0, 0, 0], da.ma.masked_invalid(da.from_array(flat)))
-    assert lazy.compute() == el.Ellipsoid([0, 0, 0], flat)
+def test_a_masked_lazy_rotation_is_judged_by_its_own_type(rng):
+    turns = rotations(rng, 50, 3).round(4).astype(np.float32)
+    lazy = el.Ellipsoid.from_axes([0, 0, 0], [1, 2, 3], da.ma.masked_invalid(da.from_array(turns)))
+    assert lazy.compute() == el.Ellipsoid.from_axes([0, 0, 0], [1, 2, 3], turns)
 
 
 def test_lazy_selections(rng):
@@ -66,7 +66,7 @@ def test_lazy_selections(rng):
 
 @pytest.mark.parametrize("chunks", [6, 3])
 def test_lazy_results_are_writable(chunks):
-    for x in da.ones(6, chunks=chunks), da.broadcast_to(da.ones(1), 6, chunks=chunks):
+    for x in da.ones(6, chunks=chunks), da.broadcast_to(da.ones(1), (6,), chunks=(chunks,)):
         assert gchi2.cdf(x, [1, 2]).to_delayed()[0].compute().flags.writeable
 
 

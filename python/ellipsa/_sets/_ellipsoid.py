@@ -130,7 +130,8 @@ class Ellipsoid(Value):
         """
         owned = _copies.vector(center, "center")
         factor = _factor_ball(origin=zeros(owned.shape[-1]), radius=radius).factor
-        check_fit(owned, "center", factor, "radius")
+        if factor.ndim > 2:
+            check_fit(owned, "center", factor, "radius")
         return cls._checked(_center=owned, _factor=factor)
 
     @classmethod
