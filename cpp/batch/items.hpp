@@ -1,4 +1,4 @@
-// What a binding sees of a batch: loads into lanes, stores from lanes and a status for each item.
+// What a kernel sees of a batch: loads into lanes, stores from lanes and a status for each item.
 #pragma once
 
 #include <utility>

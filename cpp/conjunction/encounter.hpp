@@ -8,7 +8,6 @@
 namespace ellipsa::conjunction {
 
 using Space = Fixed<3>;
-using Plane = Fixed<2>;
 
 /// Two directions whose sine is below this are parallel.
 inline constexpr double kParallel = 8 * kEps;

@@ -46,7 +46,8 @@ Moments gauge_moments(const Sighting& sighting) {
   u.add_product<true>(sighting, kA, sighting.shape.a, kX);
   u.add_product<false>(sighting, kC, sighting.shape.c, kY);
   v.add_product<true>(sighting, kB, sighting.shape.b, kY);
-  const Matrix<Seen>&A = u.A, &B = v.A;
+  const Matrix<Seen>& A = u.A;
+  const Matrix<Seen>& B = v.A;
   const Lanes *p = u.slope.data(), *q = v.slope.data();
 
   // One pass over the lower triangles forms each entry of the products A A, A B and B B once.

@@ -108,7 +108,7 @@ struct FromScan : Kernel<"extended_from_scan",
     while (items.next()) {
       const Matrix<Plane> noise = items.matrix(in<"noise_cov">, Plane{}, Plane{});
       const Scan scan = read_scan(items, in<"points">, items.extent(axis<'K'>), max_abs(noise));
-      const Spread spread = spread_of_sources(scan.scatter, scan.count, scan.unit * noise);
+      const SourceSpread spread = spread_of_sources(scan.scatter, scan.count, scan.unit * noise);
       const Lanes radius = read_positive(items, in<"radius">);
       items.fail(!spread.found && !items.has(in<"radius">),
                  "cannot show a size, as its points are one and the same: pass a rough radius",

@@ -25,7 +25,7 @@ State<D> start(D n, const Vector<Plane>& center, const Matrix<Plane>& F,
   return state;
 }
 
-struct Spread {
+struct SourceSpread {
   Matrix<Plane> factor;  ///< of the covariance of the sources
   Lanes size_variance;
   Mask found;  ///< false if the points say nothing of the size along some direction
@@ -33,8 +33,8 @@ struct Spread {
 
 /// The sources behind `count` points with a given scatter matrix and noise factor, all in a unit in
 /// which the larger of the two is near one.
-inline Spread spread_of_sources(const Matrix<Plane>& scatter, Lanes count,
-                                const Matrix<Plane>& noise) {
+inline SourceSpread spread_of_sources(const Matrix<Plane>& scatter, Lanes count,
+                                      const Matrix<Plane>& noise) {
   // Two imaginary points on a circle of the same size keep a short scan from being flat.
   const Lanes dof = count - 1.0;
   const Matrix<Plane> S = 1.0 / (dof + 2.0) * (scatter + trace(scatter) / dof * identity(Plane{}));

@@ -14,7 +14,6 @@ enum Entry { kX, kY, kA, kB, kC, kVelocityX, kVelocityY };
 /// The number of states on which a measurement depends.
 inline constexpr int kSeen = 5;
 using Seen = Fixed<kSeen>;
-using Plane = Fixed<2>;
 
 template <class D>
 struct State {

@@ -10,6 +10,7 @@
 
 namespace ellipsa::extended {
 
+/// Pickles of trackers store these numbers, so their order stays.
 enum class Method { kUniformSources, kGaussianSources, kBaumUniform, kBaumGaussian };
 
 struct Model {

@@ -1,5 +1,5 @@
-// The ellipsoid with the shape of a covariance Q that holds the ball |z| <= R and touches it at R
-// u.
+// The ellipsoid with the shape of a covariance Q that holds the ball |z| <= R, and touches it at
+// the point R u.
 #pragma once
 
 #include "integrity/monitor.hpp"

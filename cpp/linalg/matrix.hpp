@@ -23,6 +23,7 @@ struct Fixed {
   static constexpr int kCapacity = N;
   constexpr operator int() const { return N; }
 };
+using Plane = Fixed<2>;
 
 template <class T>
 struct Runtime {

@@ -22,8 +22,6 @@ constexpr double kLastCoefficients = 1e-7;
 constexpr double kLogOfRest = -35;
 /// What rounding may cost, in units of the last place: on the quick path, and on the exact one.
 constexpr double kQuickLoss = 3e3, kExactLoss = 1e5;
-/// Beyond this m amplifies the rounding of log(1 - z) + z too much.
-constexpr double kLargeExponent = 1000;
 /// Enough to cross the range of doubles twice.
 constexpr int kMostSides = 3000;
 

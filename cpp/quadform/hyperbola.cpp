@@ -18,8 +18,6 @@ constexpr int kFewestNodes = 20, kMostHalvings = 3;
 constexpr int kTabulatedBlocks = 256 / kNodesInBlock;
 /// Beyond this a logarithm is cheaper than repeated factors.
 constexpr double kMostRepeats = 8;
-/// Beyond this m amplifies the rounding of log(1 - z) + z too much.
-constexpr double kLargeExponent = 1000;
 /// Too small to matter, but it keeps every factor strictly below the real axis.
 constexpr double kLeastCoefficient = 1e-100;
 /// This many pairs of factors cannot leave the range of doubles.

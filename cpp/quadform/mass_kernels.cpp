@@ -34,7 +34,7 @@ struct Mass : Kernel<"gaussian_mass",
 
 /// M' G M, exactly symmetric.
 template <class D>
-Matrix<D> pull_back(const Matrix<D>& M, const Matrix<D>& G) {
+Matrix<D> unwhitened(const Matrix<D>& M, const Matrix<D>& G) {
   const Matrix<D> half = Real<D>(0.5) * (transpose(M) * (G * M));
   return half + transpose(half);
 }
@@ -72,8 +72,8 @@ struct Gradient : Kernel<"gaussian_mass_gradient",
       const Matrix<D> to_ball = columns(turned, 1, n);
       const Matrix<D> to_scaled = from_lanes<T>(select(G.varies, level.unit, 0.0)) * to_ball;
       const Vector<D> of_mean = transposed_times(to_scaled, factor * G.mean);
-      const Matrix<D> of_cov = pull_back(to_scaled, factor * G.cov);
-      const Matrix<D> of_shape = pull_back(to_ball, factor * G.shape);
+      const Matrix<D> of_cov = unwhitened(to_scaled, factor * G.cov);
+      const Matrix<D> of_shape = unwhitened(to_ball, factor * G.shape);
       items.fail(!(all_finite(of_mean) && all_finite(of_cov) && all_finite(of_shape)),
                  cause::kOutOfRange);
       items.put(out<"value">,

@@ -13,8 +13,6 @@ constexpr double kUpperFrom = 1.5;
 /// A rough saddle will do, since the integrand carries r exactly. Roughness is measured in
 /// deviations, and by the distance to the branch point where that is nearer.
 constexpr double kNearEnough = 0.25;
-/// Below this part of its summands, r is rounding noise.
-constexpr double kNoise = 8e-15;
 constexpr int kMostSteps = 60;
 
 /// A term this near its mean is expanded about it, which avoids cancellation against x.
@@ -73,7 +71,7 @@ Saddle::Slope Saddle::move_to(Lanes p) {
                        other_V + select(upper_, centred_V, 1.0),
                        select(upper_, v_ * v_, centred_V)};
   crossing_.A0 = select(upper_, -v_, 1.0);
-  crossing_.r = select(abs(slope.P - slope.N) <= kNoise * slope.P, 0.0, slope.P - slope.N);
+  crossing_.r = select(abs(slope.P - slope.N) <= kSlopeNoise * slope.P, 0.0, slope.P - slope.N);
   crossing_.s2 = slope.VP + slope.VN;
   return slope;
 }

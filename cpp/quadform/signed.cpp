@@ -10,8 +10,6 @@ namespace {
 /// A rough saddle will do. Roughness is measured in deviations, and by the distance to a
 /// singularity where that is nearer.
 constexpr double kNearEnough = 0.1;
-/// Below this part of its summands, the slope is rounding noise.
-constexpr double kNoise = 8e-15;
 /// Below this exponent the integral no longer shows in the logarithm.
 constexpr double kDeepest = -1e18;
 /// One minus a tail with a larger logarithm than this would lose a digit.
@@ -93,7 +91,7 @@ bool SignedForm::find_saddle(double start) {
     const Integrand::Expansion at = integrand_.expand();
     const double slope = abs(at.P - at.N), bend = at.second.real();
     if (is_finite(slope + bend) &&
-        slope <= max(kNearEnough * min(sqrt(bend), bend), kNoise * at.P)) {
+        slope <= max(kNearEnough * min(sqrt(bend), bend), kSlopeNoise * at.P)) {
       return true;
     }
     (at.P < at.N ? low : high) = u;

@@ -7,6 +7,9 @@
 
 namespace ellipsa {
 
+/// Below this part of its summands, the slope of an exponent is rounding noise.
+inline constexpr double kSlopeNoise = 8e-15;
+
 /// df > 0 and nc >= 0, all finite, and w >= 0 except in general.hpp and signed.hpp. A term of zero
 /// weight is ignored.
 struct Term {

@@ -182,7 +182,7 @@ class Dikin {
   Truth<D> disjoint_ = false;
 };
 
-/// Which of its two ellipsoids, or what else, a result takes for its factor.
+/// Whether the factor of a thick result is that of its outer set or that of its inner set.
 enum class Base { kOuter, kInner };
 
 template <class D>

@@ -23,7 +23,8 @@ struct Envelope {
   /// One step: x+ - to = J (x - from) + a point of each of the summands.
   struct Step {
     const Matrix<D>& J;
-    const Vector<D>&from, &to;
+    const Vector<D>& from;
+    const Vector<D>& to;
     Summands<D> added;
   };
 

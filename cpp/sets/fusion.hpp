@@ -20,7 +20,9 @@ template <class M>
 Real<M> weight_of_fusion(const Spectrum<M>& spectrum, Real<M> rank) {
   using T = Real<M>;
   constexpr int kBisections = 9, kSecants = 6;
-  const Vector<M>&a = spectrum.a, &b = spectrum.b, &e = spectrum.e;
+  const Vector<M>& a = spectrum.a;
+  const Vector<M>& b = spectrum.b;
+  const Vector<M>& e = spectrum.e;
   for (int i = 0; i < a.rows(); ++i) rank -= select(b[i] == 0.0 && a[i] > 0.5, 1.0, 0.0);
   // The slope of the log volume, times a positive factor.
   const auto slope = [&](T log_ratio) {

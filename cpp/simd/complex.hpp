@@ -5,6 +5,9 @@
 
 namespace ellipsa {
 
+/// Beyond this, a factor m amplifies the rounding of log(1 - z) + z too much.
+inline constexpr double kLargeExponent = 1000;
+
 struct Complex {
   Lanes re, im;
 

@@ -59,7 +59,8 @@ class TruncatedFilter {
   /// `input_size` bounds the sums of absolute values that made up `input`.
   [[gnu::noinline]] void predict(const Vector<D>& input, const Vector<D>& input_size,
                                  Truth<D> active) {
-    const Matrix<D>&A = model_.A, &G = model_.G;
+    const Matrix<D>& A = model_.A;
+    const Matrix<D>& G = model_.G;
     auto& [mean, root] = state_.gaussian;
     const Truth<D> noisy = max_abs(push_factor_) > 0.0;
     if (method_ == FilterMethod::kCozman && any(noisy)) {

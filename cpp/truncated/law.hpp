@@ -138,7 +138,8 @@ Truth<D> has_parent(const BallLaw<D>& ball) {
 
 template <class D>
 Gaussian<D> parent_of(const Law<D>& law) {
-  const Vector<D>&a = law.ball.a, &b = law.ball.b;
+  const Vector<D>& a = law.ball.a;
+  const Vector<D>& b = law.ball.b;
   const Vector<D> sd = entrywise(a, [&](int i) { return 1.0 / sqrt(a[i]); });
   return {law.place(entrywise(a, [&](int i) { return b[i] / a[i]; })),
           law.carrier.factor * transpose(scale_rows(sd, law.turn))};

@@ -28,8 +28,7 @@ struct Tilt {
   Truth<D> converged;
 };
 
-/// The integrand of the moments has a pole at s = 0. That of the sampler's acceptance rate has
-/// none.
+/// The integrand of the moments has a pole at s = 0, unlike that of the sampler's acceptance rate.
 enum class Purpose { kDraws, kIntegrals };
 
 /// Solves sum(v + m^2) + 1/s = 1 roughly, or without the 1/s for draws, where s may stay at zero.
