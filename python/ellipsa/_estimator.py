@@ -109,7 +109,7 @@ class Estimator(Generic[S, R], Value):
         if kernel:
             cls._keyword = keyword
             cls._one_step = Kernel(kernel, one_step=True)
-            cls._all_steps = Kernel(kernel, {"state": "prior", "z": series})
+            cls._all_steps = Kernel(kernel, names={"state": "prior", "z": series})
 
     def _first_state(self, prior: Any) -> S:
         raise NotImplementedError
@@ -126,7 +126,11 @@ class Estimator(Generic[S, R], Value):
     def start(self, prior: Any) -> S:
         """Return the state before the first step, for each model of a batch.
 
-        `prior` is of a type that the estimator lists, or a state, which is taken as it is.
+        Parameters
+        ----------
+        prior
+            For an observer an `Ellipsoid`, a `ThickEllipsoid` or an `Interval` of shape (..., n).
+            For the filter a `TruncatedGaussian`. Or the estimator's own state, taken as it is.
         """
         expect(prior, "prior", *self._priors, self._state_type)
         state = prior if isinstance(prior, self._state_type) else self._first_state(prior)
@@ -165,7 +169,9 @@ class Estimator(Generic[S, R], Value):
         Returns
         -------
         track
-            With the states of `predict` and `update` for each step, bit for bit, and `final`.
+            It has every property of the state, such as ``ellipsoid`` and ``consistent``, with an
+            axis T after the batch axes: what `predict` and `update` give, bit for bit. Its
+            ``final`` is the last state.
         """
         return self._run(prior, progress, z=as_array(z, "z"), u=u)
 

@@ -57,6 +57,11 @@ def _joined(values: Sequence[Value], axis: int) -> Value:
     contents = [{name: part for name, part, _ in value._parts()} for value in values]
     if any(content.keys() != contents[0].keys() for content in contents):
         contents = [value._content() for value in values]
+    for name in first._ragged:
+        longest = max(content[name].shape[-1] for content in contents)
+        for content in contents:
+            *others, length = content[name].shape
+            content[name] = np.pad(content[name], [(0, 0)] * len(others) + [(0, longest - length)])
     parts = {}
     for name in first._fields:
         cores = {

@@ -15,6 +15,7 @@ from ._options import Settings, chunk_settings, default_workers, settings
 from ._progress import progress_bar
 from ._types import Array, Shape
 from ._value import _TYPES as TYPES
+from ._value import FORMAT, expect_known
 
 # The compiled module looks these up here.
 __all__ = ["TYPES", "ItemFailure", "Kernel", "convert_eager", "default_workers"]
@@ -53,15 +54,22 @@ class Kernel:
     estimator's kernel takes and gives everything without the axis of time.
     """
 
+    def __new__(cls, name: str, former: Mapping[str, str] | None = None, /, **_: Any) -> Any:
+        if former is None:
+            return super().__new__(cls)
+        from ._former_kernels import FormerKernel  # only pickles of format 1 pass two arguments
+
+        return FormerKernel(name, former)
+
     def __init__(
-        self, name: str, names: Mapping[str, str] | None = None, one_step: bool = False
+        self, name: str, /, *, names: Mapping[str, str] | None = None, one_step: bool = False
     ) -> None:
         self._recipe = name, dict(names or {}), one_step
         self._compiled = core.Kernel(*self._recipe, sys.modules[__name__])
         self._call = self._compiled.call
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._recipe
+        return restore, (FORMAT, *self._recipe)
 
     def __call__(self, progress: Callable[[int], object] | None = None, /, **named: Any) -> Any:
         try:
@@ -112,12 +120,12 @@ class Kernel:
             (tuple(extents[a] for a in o.axes), bool if o.is_verdict else float) for o in outputs
         ]
         wholes = [arrays[i].shape if i in arrays else None for i in range(len(given))]
-        run = partial(self._run_chunk, options, chunk_settings(), tuple(wholes))
+        run = partial(self.run_chunk, options, chunk_settings(), tuple(wholes))
         return self._compiled.assemble(
             map_chunks(run, [*arrays.values()], cores, batch, made), batch
         )
 
-    def _run_chunk(
+    def run_chunk(
         self,
         options: Sequence[float],
         chosen: Settings,
@@ -126,6 +134,7 @@ class Kernel:
         shape: Shape,
         *blocks: Any,
     ) -> Sequence[Any]:
+        """Run the part of a lazy call that has these `offsets` and this batch `shape`."""
         present = iter(blocks)
         given = tuple(None if whole is None else next(present) for whole in wholes)
         try:
@@ -168,7 +177,16 @@ class Kernel:
         return argument_error(cause, name, own(index, whole), shown)
 
 
+StepKernel = Kernel  # pickles of format 1 name it
+
+
+def restore(version: int, name: str, names: Mapping[str, str], one_step: bool) -> Kernel:
+    """Rebuild a kernel in the graph of a lazy value. Stored pickles name this function."""
+    expect_known(version)
+    return Kernel(name, names=names, one_step=one_step)
+
+
 @cache
 def renamed(kernel: str, keyword: str, name: str) -> Kernel:
     """Return a kernel whose messages call one argument `name`."""
-    return Kernel(kernel, {keyword: name})
+    return Kernel(kernel, names={keyword: name})

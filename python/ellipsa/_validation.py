@@ -16,7 +16,7 @@ from ._types import Array, Numbers, Verdicts
 from ._value import Value
 
 _validate = Kernel("validate")
-_validate_at_alpha = Kernel("validate", {"threshold": "alpha"})
+_validate_at_alpha = Kernel("validate", names={"threshold": "alpha"})
 _discrepancy = Kernel("discrepancy")
 _witness = Kernel("witness")
 _threshold = Kernel("gate_threshold")

@@ -14,7 +14,8 @@ V = TypeVar("V", bound="Value")
 #: A value without its arrays: its type, its settings, and the outline of each nested value.
 Outline = tuple[type["Value"], dict[str, Any], dict[str, Any]]
 
-#: Raise this when the fields of a value change, and teach its `_upgraded` the older ones.
+#: Raise this when the fields of a value change, and teach its `_upgraded` the older ones. The same
+#: holds for the signature of a kernel, and _former_kernels.py: lazy values store calls.
 FORMAT = 2
 
 _TYPES: dict[str, type["Value"]] = {}
@@ -34,6 +35,8 @@ class Value:
     _settings: ClassVar[tuple[str, ...]] = ()
     #: The fields in which None means the same as zeros.
     _zero_if_absent: ClassVar[tuple[str, ...]] = ()
+    #: The verdicts whose last axis is padded with False, so that any two lengths can be joined.
+    _ragged: ClassVar[tuple[str, ...]] = ()
     _shown: ClassVar[tuple[str, ...]]
     _batch_shape: Shape
 
@@ -195,10 +198,8 @@ class Value:
             return NotImplemented
         if self is other:
             return True
-        if self._is_lazy() or other._is_lazy():
-            raise TypeError(
-                f"a lazy {type(self).__name__} cannot be compared: call compute() first"
-            )
+        if self._is_lazy() or other._is_lazy():  # it has no contents yet, and equals only itself
+            return False
         if (self._batch_shape, self._shared()) != (other._batch_shape, other._shared()):
             return False
         ours, theirs = self._significant(), other._significant()
@@ -220,18 +221,21 @@ class Value:
         return hash((type(self), self._batch_shape, *heads))
 
     def __contains__(self, item: object) -> bool:
-        if type(item) is not type(self):
+        if not isinstance(item, Value) or type(item) is not type(self):
             hint = "use its method contains" if hasattr(self, "contains") else "compare its arrays"
             raise TypeError(
                 f"`in` looks for an item of a batch of {type(self).__name__}, not for "
                 f"{type(item).__name__}: for points, {hint}"
             )
-        return any(own == item for own in self)
+        if self._is_lazy() or item._is_lazy():
+            raise TypeError("`in` cannot search among lazy values: call compute() first")
+        is_deeper = len(self._batch_shape) > len(item._batch_shape) + 1
+        return any(item in own if is_deeper else own == item for own in self)
 
     def __array_function__(
         self, function: Callable[..., Any], types: Any, arguments: Any, keywords: Any
     ) -> Any:
-        if function is np.concatenate or function is np.stack:
+        if function in (np.concatenate, np.stack) and _is_plain_join(*arguments, **keywords):
             return getattr(_joining, function.__name__)(*arguments, **keywords)
         # Everything else sees a sequence of objects.
         return function._implementation(*arguments, **keywords)  # type: ignore[attr-defined]
@@ -288,6 +292,13 @@ def assemble(outline: Outline, leaves: Iterator[Any]) -> Value:
     return kind._of(**parts, **shared)
 
 
+def _is_plain_join(arrays: Any, axis: int | None = 0, *out: Any, **more: Any) -> bool:
+    """Return whether a join is along an axis, and nothing in it asks for an array of objects."""
+    if axis is None or out or more:
+        return False
+    return not any(isinstance(a, list | tuple) or getattr(a, "dtype", "") == "O" for a in arrays)
+
+
 def _shape_of(part: Any) -> Shape:
     return part.batch_shape if isinstance(part, Value) else tuple(part.shape)
 
@@ -312,6 +323,13 @@ def _text(part: object) -> str:
     return repr(part)
 
 
+def expect_known(version: int) -> None:
+    if version > FORMAT:
+        raise ValueError(
+            f"this pickle has format {version}, but this ellipsa reads up to {FORMAT}: upgrade it"
+        )
+
+
 def restore(
     version: int,
     kind: str | type[Value],
@@ -320,10 +338,7 @@ def restore(
     shared: dict[str, Any],
 ) -> Value:
     """Rebuild a pickled value. Stored pickles name this function, so it must not move."""
-    if version > FORMAT:
-        raise ValueError(
-            f"this pickle has format {version}, but this ellipsa reads up to {FORMAT}: upgrade it"
-        )
+    expect_known(version)
     for name, part in parts.items():
         if isinstance(part, np.ndarray):  # copied, since out-of-band pickling lends its buffers
             parts[name] = frozen(np.array(part), batch + part.shape[len(batch) :])

@@ -112,6 +112,15 @@ def test_estimators_of_format_1_go_on_from_their_tracks():
         assert_array_equal(state.ellipsoid.center, track.ellipsoid[:, -1].center)
 
 
+def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
+    """The file has the task of one chunk for every kernel of that release, under each option."""
+    tasks = pickle.loads((STORED / "format-1-lazy-calls.tasks").read_bytes())
+    assert len(tasks) > 150
+    for task, arguments, recorded in tasks:
+        for found, expected in zip(task(*arguments), recorded, strict=True):
+            np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9, strict=True)
+
+
 def types_without_a_pickle():
     paths = STORED.glob(f"format-{FORMAT}[-.]*")
     stored = [value for path in paths for value, _ in pickle.loads(path.read_bytes())]

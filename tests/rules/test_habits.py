@@ -60,7 +60,8 @@ def test_lazy_selections(rng):
     with pytest.raises(ValueError, match="compute"):
         balls[balls.contains([0, 0])]
     with pytest.raises(TypeError, match="compute"):
-        assert balls == balls[:]
+        assert balls[0] in balls
+    assert [balls[:], balls].index(balls) == 1
     assert np.concatenate([balls[:3], balls[3:].compute()]).compute() == balls.compute()
 
 
@@ -130,3 +131,29 @@ def test_outlines_in_mixed_units(ax, deviations, r):
     for outline in ellipse / deviations, gate / deviations:
         assert_allclose(np.sum(outline @ np.linalg.inv(correlation) * outline, 1), 1)
     assert_allclose((gate / deviations).max(0), 1, atol=1e-3)
+
+
+def test_in_searches_every_batch_axis():
+    balls = el.Ellipsoid.ball(np.arange(12.0).reshape(2, 3, 2), 1)
+    assert balls[1, 2] in balls
+    assert balls[1] in balls
+    assert el.Ellipsoid.ball([0, 0], 1) not in balls
+
+
+def test_joins_that_ask_for_objects_get_them():
+    balls = el.Ellipsoid.ball(np.arange(4.0).reshape(2, 2), 1)
+    for joined in (
+        np.concatenate([balls, [balls[0], balls[1]]]),
+        np.concatenate([[], balls, balls]),
+        np.concatenate([balls, balls], axis=None),
+        np.concatenate([balls, balls], dtype=object),
+    ):
+        assert joined.tolist() == [*balls, *balls]
+
+
+def test_tracks_of_scans_of_different_lengths_stack(rng):
+    noise, scans = 0.01 * np.eye(2), rng.normal(size=(4, 5, 2))
+    prior, tracker = el.ExtendedObject.from_scan(scans[0], noise), el.ExtendedObjectTracker(noise)
+    both = np.stack([tracker.run(prior, scans[:, :3]), tracker.run(prior, scans)])
+    shorter = np.where(np.arange(5)[:, None] < 3, scans, np.nan)
+    assert both == tracker.run(prior, np.stack([shorter, scans]))

@@ -74,7 +74,7 @@ def test_a_wrong_name_in_python_is_refused():
     with pytest.raises(KeyError, match="no kernel"):
         Kernel("suport")
     with pytest.raises(KeyError, match="directon"):
-        Kernel("support", {"directon": "normal"})
+        Kernel("support", names={"directon": "normal"})
     with pytest.raises(TypeError, match="takes no directon"):
         Kernel("support")(ellipsoid=ball, directon=[1])
     with pytest.raises(TypeError, match="needs direction"):

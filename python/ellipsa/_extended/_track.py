@@ -17,6 +17,7 @@ class ExtendedObjectTrack(Track[ExtendedObject], state=ExtendedObject):
     """
 
     _fields: ClassVar = {**Track._fields, "_log_likelihood": 1, "_accepted": 2}
+    _ragged = ("_accepted",)
     _shown = ("mean", "log_likelihood")
     _log_likelihood: Array
     _accepted: NDArray[np.bool_]

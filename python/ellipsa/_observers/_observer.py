@@ -15,7 +15,7 @@ from .._sets._interval import split
 from .._types import Array
 from ._model import QuasiLinearModel
 
-_own_bounds = Kernel("copy_strips", {"rows": "observation", "bounds": "noise_bound"})
+_own_bounds = Kernel("copy_strips", names={"rows": "observation", "bounds": "noise_bound"})
 
 
 class ObserverState(State):

@@ -16,7 +16,8 @@ from ._model import QuasiLinearModel
 from ._observer import Observer, ObserverState, Prior
 
 _start = Kernel(
-    "set_observer_start", {name: f"prior.{name}" for name in ("center", "factor", "radius", "box")}
+    "set_observer_start",
+    names={name: f"prior.{name}" for name in ("center", "factor", "radius", "box")},
 )
 
 

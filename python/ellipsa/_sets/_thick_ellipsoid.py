@@ -18,7 +18,7 @@ from ._interval import Interval, split
 from ._strip import Strip
 
 _make = Kernel("thick")
-_from_ellipsoid = Kernel("thick_from_ellipsoid", {"factor": "ellipsoid.factor"})
+_from_ellipsoid = Kernel("thick_from_ellipsoid", names={"factor": "ellipsoid.factor"})
 _to_ellipsoid = Kernel("thick_to_ellipsoid")
 _transform_by_norm = Kernel("thick_transform_by_norm")
 _transform = Kernel("thick_transform")
