@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cstddef>
+#include <new>
 #include <vector>
 
 #include "simd/lanes.hpp"
@@ -62,6 +63,20 @@ using Real = typename D::Real;
 template <class D>
 using Truth = MaskOf<Real<D>>;
 
+/// Allocates on whole cache lines. Eigen splits a loop where its data meets the alignment of a
+/// register, so its rounding would otherwise change with the address.
+template <class T>
+struct Aligned {
+  using value_type = T;
+  static constexpr std::align_val_t kLine{64};
+  Aligned() = default;
+  template <class U>
+  Aligned(const Aligned<U>& /*other*/) {}
+  T* allocate(std::size_t count) { return static_cast<T*>(operator new(count * sizeof(T), kLine)); }
+  void deallocate(T* data, std::size_t /*count*/) { operator delete(data, kLine); }
+  bool operator==(const Aligned&) const = default;
+};
+
 /// A row-major matrix. It starts uninitialised unless it is given a fill.
 template <class R, class C = R>
 class Matrix {
@@ -99,7 +114,7 @@ class Matrix {
   }
 
   static constexpr std::size_t kCapacity = std::size_t{R::kCapacity} * C::kCapacity;
-  std::conditional_t<kCapacity != 0, std::array<T, kCapacity>, std::vector<T>> data_;
+  std::conditional_t<kCapacity != 0, std::array<T, kCapacity>, std::vector<T, Aligned<T>>> data_;
   [[no_unique_address]] R rows_;
   [[no_unique_address]] C cols_;
 };
