@@ -152,7 +152,7 @@ def test_paper_80_must_measure_in_the_inner_set():
         (lambda T: T.union(segment(2, 4), base="inner"), ValueError, "base='mean'"),
         (lambda T: T.union(Strip([1], 0, 1)), TypeError, r"others\[0\] must be of type"),
         (lambda T: T.intersection(T, FIRST), ValueError, r"others\[1\] must have dimension 1"),
-        (lambda T: T.union(Ellipsoid.ball([0], [1, 0])), ValueError, r"others.factor\[1\] is flat"),
+        (lambda T: T.union(Ellipsoid.ball([0], [1, 0])), ValueError, r"others\[1\] is flat"),
         (lambda T: Strip([1], 0, 0), ValueError, "bounds is not positive"),
         (lambda T: FIRST.intersection(Strip([1, 1], 0, 1e-18)), ValueError, "too thin"),
     ],

@@ -12,6 +12,8 @@ from .._options import options
 from .._sets._ellipsoid import Ellipsoid
 from ._common import add_patches, current, plane
 
+_NEEDLE = 1e-8
+
 
 def ellipse(
     ellipsoid: Ellipsoid, *, ax: Axes | None = None, dims: Sequence[int] = (0, 1), **style: Any
@@ -34,10 +36,11 @@ def ellipse(
         rotation[..., 0].reshape(-1, 2),
         strict=True,
     ):
-        # The width is the axis nearer to x, since only a small angle keeps its digits in any units.
-        (width, height), slope = (axes, y / x) if abs(x) >= abs(y) else (axes[::-1], -x / y)
-        if not np.isnan(slope):
-            angle = np.degrees(np.arctan(slope))
+        # An angle near 90 degrees has too few digits for a needle, which turns its short axis.
+        needle = axes[1] < _NEEDLE * axes[0] and abs(x) < _NEEDLE * abs(y)
+        (width, height), turn = (axes[::-1], (-x / y, 1.0)) if needle else (axes, (y, x))
+        angle = np.degrees(np.arctan2(*turn))
+        if not np.isnan(angle):
             shapes.append(
                 {"xy": tuple(center), "width": 2 * width, "height": 2 * height, "angle": angle}
             )
