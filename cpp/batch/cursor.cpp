@@ -103,12 +103,12 @@ void Cursor::locate_group() {
     for (int i = 0; i < plan_.input_count; ++i) {
       Source& source = sources_[i];
       const bool uniform = inner.strides[i] == 0 || width_ == 1;
-      source.repeats = uniform && source.uniform && source.at[0] == position_[i];
+      const char* at = position_[i];
+      if (!wraps) position_[i] = at + width_ * inner.strides[i];
+      source.repeats = uniform && source.uniform && source.at[0] == at;
       source.uniform = uniform;
       if (source.repeats) continue;
-      const char* at = position_[i];
       for (int lane = 0; lane < width_; ++lane) source.at[lane] = at + lane * inner.strides[i];
-      if (!wraps) position_[i] = at + width_ * inner.strides[i];
     }
     if (wraps) return advance(width_);
     index_[0] += width_;
