@@ -1,6 +1,7 @@
 // Declaring a kernel. docs/architecture.md walks through one.
 #pragma once
 
+#include <limits>
 #include <utility>
 
 #include "batch/items.hpp"
@@ -16,10 +17,14 @@ using Sizes = std::integer_sequence<int, N...>;
 /// `run(items, n)` takes the first axis of the signature as a dimension. It is compiled for Small,
 /// for Large and for each size in `Unrolled`; the choice depends on the dimensions alone, never on
 /// the batch. `run(Items<Lanes>&)` is compiled once.
+///
+/// A kernel that keeps a copy of a long first axis in every lane sets `kLongestOnLanes`. Beyond
+/// that length it runs as Large does, one item at a time.
 template <Text Title, Text Source, Text... Layouts>
 struct Kernel : Names<Source, Layouts...> {
   static constexpr std::string_view kName = Title.view();
   using Unrolled = Sizes<>;
+  static constexpr int kLongestOnLanes = std::numeric_limits<int>::max();
 };
 
 namespace detail {
@@ -35,7 +40,7 @@ template <class K, int... Unrolled>
 void run_in_any_dimension(Job& job, Sizes<Unrolled...> /*sizes*/) {
   const Plan& plan = plan_of(job);
   const int n = plan.extents[0];
-  if (plan.largest_dimension > kLargestOnLanes) {
+  if (plan.largest_dimension > kLargestOnLanes || n > K::kLongestOnLanes) {
     run_in_dimension<K>(job, Large{n});
   } else if (!((n == Unrolled && (run_in_dimension<K>(job, Fixed<Unrolled>{}), true)) || ...)) {
     run_in_dimension<K>(job, Small{n});

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cfenv>
+#include <future>
 #include <system_error>
 #include <utility>
 
@@ -75,7 +76,7 @@ void Job::wait_for_helpers() {
     lock.lock();
   }
   lock.unlock();
-  for (std::thread& helper : helpers_) helper.join();
+  helpers_.clear();
 }
 
 bool Job::pulse(std::int64_t steps, int width) {
@@ -138,6 +139,25 @@ void Job::start_helpers(std::int64_t most) {
   } catch (const std::system_error&) {
     return;  // The system has no more threads: those that run share the work.
   }
+}
+
+std::optional<Failure> run_job(const Plan& plan, Work work, Policy policy) {
+  if (has_room_on_stack()) return Job(plan, work, std::move(policy)).run();
+  // Only this thread may ask whether to stop, so it passes the answer on.
+  std::atomic<std::int64_t> steps = 0;
+  std::atomic<bool> stop = false;
+  const auto interrupted = std::exchange(policy.interrupted, [&](std::int64_t done) {
+    steps = done;
+    return stop.load();
+  });
+  std::packaged_task<std::optional<Failure>()> task([&] { return Job(plan, work, policy).run(); });
+  auto result = task.get_future();
+  {
+    const Thread deputy([&] { task(); });
+    while (result.wait_for(kPollTime) != std::future_status::ready)
+      stop = stop || interrupted(steps);
+  }
+  return result.get();
 }
 
 }  // namespace ellipsa

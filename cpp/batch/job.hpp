@@ -6,12 +6,14 @@
 #include <condition_variable>
 #include <exception>
 #include <functional>
+#include <list>
 #include <mutex>
 #include <optional>
 #include <thread>
 
 #include "batch/plan.hpp"
 #include "batch/status.hpp"
+#include "batch/thread.hpp"
 
 namespace ellipsa {
 
@@ -78,9 +80,12 @@ class Job {
 
   // The calling thread's own.
   std::thread::id caller_ = std::this_thread::get_id();
-  std::vector<std::thread> helpers_;
+  std::list<Thread> helpers_;
   bool shared_ = false;
   Clock::time_point started_, last_claim_, last_poll_;
 };
+
+/// Runs a job, on another thread if the stack of this one is too short for it.
+std::optional<Failure> run_job(const Plan& plan, Work work, Policy policy);
 
 }  // namespace ellipsa

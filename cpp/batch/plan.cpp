@@ -92,6 +92,19 @@ class Shapes {
   int extent(char letter) { return axis(letter).length; }
   int batch_ndim(int input) const { return std::max(0, arrays_[input].ndim - core_ndim(input)); }
 
+  /// The first input that is a column, if all that have a batch are.
+  int find_column() {
+    int found = -1;
+    for (int i = inputs_.size - 1; i >= 0; --i) {
+      if (batch_ndim(i) == 0) continue;
+      const ArrayView& array = arrays_[i];
+      if (!inputs_[i].broadcasts || array.ndim != 2 || array.shape[1] != 1) return -1;
+      if (array.shape[0] < 2 || array.shape[0] != extent(inputs_[i].axes[0])) return -1;
+      found = i;
+    }
+    return found;
+  }
+
   /// The batch axis that is `depth` places from the innermost.
   LoopAxis broadcast(int depth) const {
     LoopAxis result{1, {}};
@@ -191,6 +204,7 @@ Plan::Plan(const Signature& signature, const ArrayView* arrays, bool one_step)
     if (!is_dimension(signature.letters[id])) continue;
     largest_dimension = std::max(largest_dimension, extents[id]);
   }
+  if (ndim == 1) column = shapes.find_column();
   batch_shape.resize(ndim);
   for (int depth = 0; depth < ndim; ++depth) {
     const LoopAxis axis = shapes.broadcast(depth);

@@ -49,6 +49,8 @@ struct Plan {
   std::vector<LoopAxis> loop;  ///< innermost first, with neighbouring axes merged; never empty
   std::array<int, kMostExtents> extents{};
   int largest_dimension = 0;
+  /// An input that looks like a column vector, and alone makes the call a batch; or -1.
+  int column = -1;
   int input_count = 0, output_count = 0;
   std::array<Input, kMostArrays> inputs{};
   std::array<Output, kMostArrays> outputs{};

@@ -7,8 +7,8 @@
 
 namespace ellipsa {
 
-/// For weighted equations A x = y. An absent measurement is a row of zeros. The rows are many and
-/// live on the heap, so only the number of unknowns decides whether epochs run on lanes.
+/// For weighted equations A x = y. An absent measurement is a row of zeros. The rows are many, and
+/// live on the heap.
 template <class T>
 class ParitySpace {
  public:

@@ -70,6 +70,8 @@ class Designs : ParityNames {
 };
 
 struct Parity : ParityNames {
+  static constexpr int kLongestOnLanes = 1024;
+
   /// Loads and weights the equations, and returns how many are present.
   template <class T>
   static T read_equations(Items<T>& items, ParitySpace<T>& space) {

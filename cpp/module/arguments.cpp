@@ -5,6 +5,8 @@
 #include <limits>
 #include <utility>
 
+#include "module/interpreter.hpp"
+
 namespace ellipsa {
 namespace {
 
@@ -91,7 +93,7 @@ Arrays::Arrays(const Signature& signature, const py::tuple& given, const py::han
       continue;
     }
     if (!py::type::handle_of(value).is(ndarray) || !is_float64(value)) {
-      const py::tuple converted = convert(value, parameter.name.view());
+      const py::tuple converted = call_python(convert, value, py::str(parameter.name.view()));
       value = converted[0];
       epsilon = converted[1].cast<double>();
       if (!is_float64(value)) throw py::type_error("the conversion gave no float64 array");

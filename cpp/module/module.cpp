@@ -8,6 +8,7 @@
 #include "batch/job.hpp"
 #include "batch/registry.hpp"
 #include "module/arguments.hpp"
+#include "module/interpreter.hpp"
 #include "module/results.hpp"
 
 namespace ellipsa {
@@ -22,31 +23,27 @@ namespace {
 /// Runs a job without the GIL, taking it back now and then to let Python see Ctrl-C.
 std::optional<Failure> run_released(const Plan& plan, Work work, int workers, bool keep_going,
                                     const py::handle& progress) {
-  bool interrupted = false;
   std::optional<Failure> failure;
-  std::exception_ptr exception;
-  // No scope guard: at shutdown Python ends a daemon thread inside PyEval_RestoreThread, by an
-  // unwinding that must not start in a destructor.
+  std::exception_ptr interruption, exception;
   PyThreadState* state = PyEval_SaveThread();
   try {
     const auto poll = [&](std::int64_t steps) {
-      PyEval_RestoreThread(state);
-      interrupted = PyErr_CheckSignals() != 0;
-      if (!interrupted && !progress.is_none()) {
-        PyObject* result =
-            PyObject_CallFunction(progress.ptr(), "L", static_cast<long long>(steps));
-        interrupted = result == nullptr;
-        Py_XDECREF(result);
+      take_gil(state);
+      try {
+        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+        if (!progress.is_none()) call_python(progress, py::int_(steps));
+      } catch (const std::exception&) {
+        interruption = std::current_exception();
       }
       state = PyEval_SaveThread();
-      return interrupted;
+      return interruption != nullptr;
     };
-    failure = Job(plan, work, {workers, keep_going, poll}).run();
+    failure = run_job(plan, work, {workers, keep_going, poll});
   } catch (const std::exception&) {
     exception = std::current_exception();
   }
-  PyEval_RestoreThread(state);
-  if (interrupted) throw py::error_already_set();
+  take_gil(state);
+  if (interruption) std::rethrow_exception(interruption);
   if (exception) std::rethrow_exception(exception);
   return failure;
 }
@@ -84,6 +81,7 @@ class Kernel {
         results_(signature_, python.attr("TYPES"), one_step),
         convert_(python.attr("convert_eager")),
         default_workers_(python.attr("default_workers")),
+        warn_of_column_(python.attr("warn_of_column")),
         failure_(python.attr("ItemFailure")),
         ndarray_(py::module_::import("numpy").attr("ndarray")) {}
   Kernel(const Kernel&) = delete;
@@ -93,7 +91,7 @@ class Kernel {
                   const py::object& progress) const {
     Options options{};
     const py::tuple given = keywords_.gather(named, options);
-    const auto [arrays, batch] = run(given, options, settings, progress);
+    const auto [arrays, batch] = run_batch(given, options, settings, progress, true);
     return results_.assemble(arrays, batch);
   }
 
@@ -108,19 +106,7 @@ class Kernel {
 
   std::pair<py::tuple, py::tuple> run(const py::tuple& given, const Options& options,
                                       const py::tuple& settings, const py::object& progress) const {
-    const Arrays inputs(signature_, given, convert_, ndarray_);
-    Plan plan(signature_, inputs.views(), one_step_);
-    plan.options = options;
-    plan.margins = settings[2].cast<double>();
-    const py::tuple arrays = results_.allocate(plan), batch = to_tuple(plan.batch_shape);
-    int workers = settings[0].cast<int>();
-    if (workers == 0) workers = plan.size > 1 ? default_workers_().cast<int>() : 1;
-    if (const auto failure =
-            run_released(plan, work_, workers, settings[1].cast<bool>(), progress)) {
-      py::set_error(failure_, failure_(failure->cause, failure->input, failure->item, batch));
-      throw py::error_already_set();
-    }
-    return {arrays, batch};
+    return run_batch(given, options, settings, progress, false);
   }
 
   py::object assemble(const py::tuple& arrays, const py::tuple& batch) const {
@@ -145,6 +131,29 @@ class Kernel {
   }
 
  private:
+  /// Only a `whole` batch is the user's own, and not a chunk of it.
+  std::pair<py::tuple, py::tuple> run_batch(const py::tuple& given, const Options& options,
+                                            const py::tuple& settings, const py::object& progress,
+                                            bool whole) const {
+    const Arrays inputs(signature_, given, convert_, ndarray_);
+    Plan plan(signature_, inputs.views(), one_step_);
+    if (whole && plan.column >= 0) {
+      call_python(warn_of_column_, py::str(signature_.arrays[kInput][plan.column].name.view()),
+                  py::int_(plan.size));
+    }
+    plan.options = options;
+    plan.margins = settings[2].cast<double>();
+    const py::tuple arrays = results_.allocate(plan), batch = to_tuple(plan.batch_shape);
+    int workers = settings[0].cast<int>();
+    if (workers == 0) workers = plan.size > 1 ? call_python(default_workers_).cast<int>() : 1;
+    if (const auto failure =
+            run_released(plan, work_, workers, settings[1].cast<bool>(), progress)) {
+      py::set_error(failure_, failure_(failure->cause, failure->input, failure->item, batch));
+      throw py::error_already_set();
+    }
+    return {arrays, batch};
+  }
+
   py::tuple entry(const Parameter& parameter) const {
     std::string axes(parameter.axes);
     if (one_step_) std::erase(axes, 'T');
@@ -157,7 +166,7 @@ class Kernel {
   bool one_step_;
   Keywords keywords_;
   Results results_;
-  py::object convert_, default_workers_, failure_, ndarray_;
+  py::object convert_, default_workers_, warn_of_column_, failure_, ndarray_;
 };
 
 }  // namespace

@@ -1,5 +1,7 @@
 """Words for the causes that kernels report (see cpp/batch/status.hpp)."""
 
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +16,21 @@ class ConvergenceError(ArithmeticError):
     __module__ = "ellipsa"
 
 
+def warn(message: str) -> None:
+    """Warn at the line where the user's code enters the library."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "ellipsa":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def warn_of_column(name: str, length: int) -> None:
+    warn(
+        f"{name} has shape ({length}, 1), so it is read as a batch of {length} single numbers: "
+        f"for one vector, pass shape ({length},)"
+    )
+
+
 def _indexed(name: str, index: Shape) -> str:
     return f"{name}[{', '.join(map(str, index))}]" if index else name
 
@@ -24,6 +41,11 @@ _WHOLE_ITEM = {
         ConvergenceError,
         "is beyond the Laguerre series, which cannot deliver a relative error of 1e-9 there: "
         "use the default, method='contour'",
+    ),
+    "unresolved": (
+        ValueError,
+        "has a boundary that float64 cannot place within its Gaussian, whose deviation there is "
+        "below 1e-12 of the ellipsoid: use a smaller ellipsoid",
     ),
     "out_of_range": (ValueError, "leaves the range of float64: change the units"),
 }

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._convert import as_array, convert, is_lazy
-from ._errors import argument_error, item_error
+from ._errors import argument_error, item_error, warn_of_column
 from ._native import core
 from ._options import Settings, chunk_settings, default_workers, settings
 from ._progress import progress_bar
@@ -18,7 +18,7 @@ from ._value import _TYPES as TYPES
 from ._value import FORMAT, expect_known
 
 # The compiled module looks these up here.
-__all__ = ["TYPES", "ItemFailure", "Kernel", "convert_eager", "default_workers"]
+__all__ = ["TYPES", "ItemFailure", "Kernel", "convert_eager", "default_workers", "warn_of_column"]
 
 
 class ItemFailure(Exception):
