@@ -1,17 +1,15 @@
 """Threads and the handling of bad items, local to a thread or task."""
 
-import math
 import operator
 import os
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ContextDecorator
 from contextvars import ContextVar
-from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from . import _native
+from ._quota import cpu_quota
 
 _MOST_WORKERS = 1024
 
@@ -37,6 +35,8 @@ def options(
 ) -> AbstractContextManager[None]:
     """Set threads and the handling of bad items, for a ``with`` block in this thread or task.
 
+    The result may serve many blocks, or decorate a function.
+
     Parameters
     ----------
     workers : int, optional
@@ -61,28 +61,32 @@ def options(
         workers = min(operator.index(workers), _MOST_WORKERS)
     if invalid not in (None, "raise", "nan"):
         raise ValueError(f"invalid must be 'raise' or 'nan', not {invalid!r}")
-    return _applied(workers, invalid)
+    return _Block(workers, invalid)
 
 
-@contextmanager
-def _applied(workers: int | None, invalid: str | None) -> Iterator[None]:
-    outer = settings.get()
-    keep_going = outer.keep_going if invalid is None else invalid == "nan"
-    token = settings.set(Settings(workers or outer.workers, keep_going, outer.margins))
-    try:
-        yield
-    finally:
-        settings.reset(token)
+class _Block(ContextDecorator):
+    """Serves any number of ``with`` blocks, nested or side by side, and decorates."""
+
+    def __init__(self, workers: int | None, invalid: str | None) -> None:
+        self._workers, self._invalid = workers, invalid
+
+    def __enter__(self) -> None:
+        outer = settings.get()
+        keep_going = outer.keep_going if self._invalid is None else self._invalid == "nan"
+        _entered.set((*_entered.get(), (self, outer)))
+        settings.set(Settings(self._workers or outer.workers, keep_going, outer.margins))
+
+    def __exit__(self, *exception: object) -> None:
+        entered = _entered.get()
+        for i in reversed(range(len(entered))):
+            if entered[i][0] is self:
+                settings.set(entered[i][1])
+                _entered.set(entered[:i] + entered[i + 1 :])
+                return
 
 
-@cache
-def _container_quota() -> int:
-    try:
-        with open("/sys/fs/cgroup/cpu.max") as file:
-            quota, period = file.read().split()
-        return max(1, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):  # not Linux, or no quota
-        return _MOST_WORKERS
+#: The open blocks of this thread or task, each with the settings that it found.
+_entered: ContextVar[tuple[tuple[_Block, Settings], ...]] = ContextVar("ellipsa.blocks", default=())
 
 
 def _count(text: str) -> int:
@@ -99,7 +103,7 @@ def default_workers() -> int:
     if count := _count(os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]):
         return count
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _container_quota())
+    return int(min(cores or 1, cpu_quota(), _MOST_WORKERS))
 
 
 def show_config() -> None:
