@@ -11,14 +11,41 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import warn
 from ._types import Array, Shape, Size
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
+def _is_labelled(value: object) -> bool:
+    """Return whether `value` is an array of xarray, which wraps another as its `data`."""
+    return hasattr(type(value), "dims") and hasattr(type(value), "data")
+
+
 def is_lazy(value: object) -> bool:
-    """Return whether `value` is a Dask array, without importing Dask."""
-    return hasattr(value, "__dask_graph__") and hasattr(value, "numblocks")
+    """Return whether `value` is a Dask array, or a DataArray of one, without importing either."""
+    if not hasattr(value, "__dask_graph__"):
+        return False
+    if _is_labelled(value):
+        return value.__dask_graph__() is not None and is_lazy(value.data)  # type: ignore[attr-defined]
+    return hasattr(value, "numblocks")
+
+
+def _own_attribute(value: object, name: str) -> Any:
+    """Return an attribute or None, but never a column or a label of that name."""
+    is_own = hasattr(type(value), name) or name in getattr(value, "__dict__", ())
+    return getattr(value, name, None) if is_own else None
+
+
+def _warn_of_unit(value: object, name: str) -> None:
+    for attribute in ("unit", "units"):
+        unit = _own_attribute(value, attribute)
+        if unit is not None and str(unit) not in ("", "dimensionless"):
+            warn(
+                f"{name} carries the unit {unit}, which is dropped: convert all arguments to one "
+                "system of units, and pass plain numbers"
+            )
+            return
 
 
 def compact(array: NDArray[Any], axes: int | None = None) -> NDArray[Any]:
@@ -29,7 +56,7 @@ def compact(array: NDArray[Any], axes: int | None = None) -> NDArray[Any]:
     return array[(*(slice(None) if stride else slice(1) for stride in strides), ...)]
 
 
-def _may_hide_masks(value: Any) -> bool:
+def _has_rich_parts(value: Any) -> bool:
     """Return whether nested lists hold anything but plain numbers and arrays."""
     level = [value]
     while (kinds := set(map(type, level))) and kinds <= {list, tuple}:
@@ -40,7 +67,7 @@ def _may_hide_masks(value: Any) -> bool:
 
 
 def _unmask(value: Any, name: str) -> Any:
-    """Replace masked entries by NaN within lists, where NumPy would drop the masks."""
+    """Replace masked entries by NaN within lists, where NumPy would drop masks and units."""
     if isinstance(value, list | tuple):
         return [_unmask(part, name) for part in value]
     return _real_array(value, name) if hasattr(value, "__array__") else value
@@ -52,6 +79,10 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
     for kind in dict.fromkeys(map(type, entries)):
         if kind is type(missing):
             entries = [np.nan if entry is missing else entry for entry in entries]
+        elif issubclass(kind, np.timedelta64):  # which counts as an integer
+            raise TypeError(
+                f"{name} must hold real numbers, not durations: convert them to seconds"
+            )
         elif not issubclass(kind, numbers.Real | np.bool_) and kind.__name__ != "Decimal":
             raise TypeError(f"{name} must hold real numbers, not {kind.__name__}")
     try:
@@ -63,17 +94,27 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
 def _real_array(value: Any, name: str) -> NDArray[Any]:
     if hasattr(value, "batch_shape"):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
-    masked = sys.modules.get("numpy.ma")  # nothing is masked until that is imported
-    if masked and isinstance(value, list | tuple) and _may_hide_masks(value):
-        value = _unmask(value, name)
+    if isinstance(value, list | tuple):
+        value = _unmask(value, name) if _has_rich_parts(value) else value
+    elif type(value) is not np.ndarray and not isinstance(value, np.generic):
+        value = value.data if _is_labelled(value) else value
+        _warn_of_unit(value, name)
+        mask = _own_attribute(value, "mask")
+        if isinstance(mask, np.ndarray | np.bool_ | bool):
+            bare = _plain_array(getattr(value, "unmasked", value), name)
+            return np.where(mask, np.nan, bare)
+    return _plain_array(value, name)
+
+
+def _plain_array(value: Any, name: str) -> NDArray[Any]:
     try:
         array = np.asanyarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    masked = sys.modules.get("numpy.ma")  # nothing is masked until that is imported
     if masked and isinstance(array, masked.MaskedArray):
-        return np.where(
-            masked.getmaskarray(array), np.nan, _real_array(masked.getdata(array), name)
-        )
+        bare = _plain_array(np.asarray(masked.getdata(array)), name)
+        return np.where(masked.getmaskarray(array), np.nan, bare)
     array = np.asarray(array)
     if array.dtype.kind == "O":
         return _from_objects(array, name)
@@ -108,7 +149,9 @@ def as_array(value: Any, name: str, *, keep_precision: bool = False) -> Array:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     if is_lazy(value):
+        value = value.data if _is_labelled(value) else value
         _expect_real(value.dtype, name)
+        _warn_of_unit(value._meta, name)
         if np.isnan(value.shape).any():
             raise ValueError(f"{name} has chunks of unknown size: call compute_chunk_sizes() first")
         if isinstance(value._meta, np.ma.MaskedArray):

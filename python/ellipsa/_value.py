@@ -187,6 +187,11 @@ class Value:
         """The shape of the batch: ``()`` for a single item."""
         return self._batch_shape
 
+    @property
+    def ndim(self) -> int:
+        """The number of batch axes. With none, pandas stores the value in a cell as a scalar."""
+        return len(self._batch_shape)
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable: make a new one")
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import as_shape, broadcast_batches, choice, compact
+from .._convert import as_array, as_shape, broadcast_batches, choice, compact
 from .._kernel import Kernel
 from .._options import options, settings
 from .._random import draw_lazily
@@ -235,8 +235,12 @@ class TruncatedGaussian(Value):
         >>> TruncatedGaussian.uniform(Ellipsoid.ball([0, 0], 2)).transform([[1, 0]]).cov()
         array([[1.]])
         """
+        # Both calls take the arguments, and only the first may warn of them.
+        matrix = as_array(matrix, "matrix")
+        offset = None if offset is None else as_array(offset, "offset")
         law = _transform(law=self, matrix=matrix, offset=offset).law
-        return self._from(law, _support=self._support.transform(matrix, offset))
+        support = self._support._broadcast(law.batch_shape).transform(matrix, offset)
+        return self._from(law, _support=support)
 
     def __add__(self, other: TruncatedGaussian) -> TruncatedGaussian:
         """Return a law with the exact mean and covariance of the sum of independent values.
