@@ -48,15 +48,22 @@ struct Semidefinite {
   Matrix<D> matrix, factor;
 };
 
-/// As `read_semidefinite`, for a finite Q that the caller has loaded from `input`.
+/// Checks a finite Q that the caller has loaded from `input`, and makes it exactly symmetric.
 template <class D>
-Semidefinite<D> check_semidefinite(Items<Real<D>>& items, In input, Matrix<D> Q) {
+Judged<D> judge_semidefinite(Items<Real<D>>& items, In input, Matrix<D>& Q) {
   const Tolerance tolerance(Q.rows(), items.epsilon(input));
   const Vector<D> roots = diagonal_roots(Q);
   items.fail(!symmetrize(Q, roots, tolerance), cause::kAsymmetric, input);
-  const auto [factor, semidefinite, mended] = factor_rounded(Q, roots, tolerance);
-  items.fail(!semidefinite, cause::kIndefinite, input);
-  return {any(mended) ? select(mended, gram(factor), Q) : Q, factor};
+  const Judged<D> judged = factor_rounded(Q, roots, tolerance);
+  items.fail(!judged.semidefinite, cause::kIndefinite, input);
+  return judged;
+}
+
+/// As `read_semidefinite`, for such a Q.
+template <class D>
+Semidefinite<D> check_semidefinite(Items<Real<D>>& items, In input, Matrix<D> Q) {
+  const Judged<D> judged = judge_semidefinite(items, input, Q);
+  return {judged.matrix(Q), judged.factor};
 }
 
 /// A covariance or shape matrix, checked and made exactly symmetric, with its standard factor.

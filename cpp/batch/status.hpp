@@ -20,6 +20,7 @@ inline constexpr Cause kIndefinite = "indefinite";
 inline constexpr Cause kNotOrthogonal = "not_orthogonal";
 inline constexpr Cause kOutOfRange = "out_of_range";
 inline constexpr Cause kUnconverged = "unconverged";
+inline constexpr Cause kUnresolved = "unresolved";
 inline constexpr Cause kSeriesRefused = "series_refused";
 }  // namespace cause
 

@@ -111,6 +111,7 @@ struct Collision {
     const Ellipsoid<Plane> disc = {Vector<Plane>({}, {}, 0.0), radius * identity(Plane{})};
     const Level level = mass_terms(disc, miss, scale * root, terms);
     items.fail(!level.converged, cause::kOutOfRange);
+    items.fail(level.unresolved, cause::kUnresolved);
     probabilities.put(level.x, terms, items.live());
   }
 

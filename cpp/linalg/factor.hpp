@@ -52,9 +52,10 @@ Truth<D> clearly_regular(const Matrix<D>& L, const Vector<D>& scales, double flo
 }
 
 /// Replaces the rows of A by orthonormal ones, by modified Gram-Schmidt, and returns the lower
-/// triangular L that gives the old rows from the new. A row of zeros stays one.
+/// triangular L that gives the old rows from the new. A row of zeros stays one, and a row becomes
+/// one if no more than its entry of `floors` is left of it.
 template <class R, class C>
-Matrix<R> orthonormalize_rows(Matrix<R, C>& A) {
+Matrix<R> orthonormalize_rows(Matrix<R, C>& A, const Vector<R>* floors = nullptr) {
   using T = Real<R>;
   const C m = A.cols();
   Matrix<R> L(A.rows(), A.rows(), 0.0);
@@ -62,6 +63,7 @@ Matrix<R> orthonormalize_rows(Matrix<R, C>& A) {
     checkpoint(A.rows());
     T* direction = A.row(j);
     L(j, j) = norm(direction, m);
+    if (floors != nullptr) L(j, j) = select(L(j, j) <= (*floors)[j], 0.0, L(j, j));
     const T inverse = select(L(j, j) >= kTiny, 1.0 / L(j, j), 0.0);
     for (int k = 0; k < m; ++k) direction[k] *= inverse;
     for (int i = j + 1; i < A.rows(); ++i) {
@@ -207,6 +209,12 @@ Matrix<R> standard_factor(const Matrix<R, C>& A, const Vector<R>& scales) {
 template <class R, class C>
 Matrix<R> standard_factor(const Matrix<R, C>& A) {
   return standard_factor(A, row_norms(A));
+}
+
+/// The standard factor of F F' + diag(added)^2.
+template <class D>
+[[gnu::noinline]] Matrix<D> thickened(const Matrix<D>& F, const Vector<D>& added) {
+  return standard_factor(join(F, scale_rows(added, identity(F.rows()))));
 }
 
 }  // namespace ellipsa

@@ -65,8 +65,15 @@ Truth<D> symmetrize(Matrix<D>& Q, const Vector<D>& roots, const Tolerance& toler
 template <class D>
 struct Judged {
   Matrix<D> factor;
+  Vector<D> scales;       ///< against which Q was judged
+  Real<D> defect;         ///< of the factor with the roots as scales
   Truth<D> semidefinite;  ///< to the tolerance
-  Truth<D> mended;        ///< the factor is that of a nearby matrix, which takes the place of Q
+
+  /// The factor is that of a nearby matrix, which takes the place of Q.
+  Truth<D> mended() const { return !(defect <= noise_level(factor.rows())); }
+  Matrix<D> matrix(const Matrix<D>& Q) const {
+    return any(mended()) ? select(mended(), gram(factor), Q) : Q;
+  }
 };
 
 /// The standard factor of a symmetric Q that may have been rounded. The lenient scales are a last
@@ -75,10 +82,39 @@ template <class D>
 Judged<D> factor_rounded(const Matrix<D>& Q, const Vector<D>& roots, const Tolerance& tolerance) {
   const Factored<D> first = factor_semidefinite(Q, roots);
   const Truth<D> passed = first.defect <= tolerance.loose;
-  if (all(passed)) return {first.factor, passed, first.defect > noise_level(Q.rows())};
-  const Factored<D> second = pivoted_cholesky(Q, lenient_scales(Q, roots, tolerance));
-  return {select(passed, first.factor, second.factor), passed || second.defect <= tolerance.loose,
-          !(first.defect <= noise_level(Q.rows()))};
+  if (all(passed)) return {first.factor, roots, first.defect, passed};
+  const Vector<D> lenient = lenient_scales(Q, roots, tolerance);
+  const Factored<D> second = pivoted_cholesky(Q, lenient);
+  return {select(passed, first.factor, second.factor), select(passed, roots, lenient), first.defect,
+          passed || second.defect <= tolerance.loose};
+}
+
+template <class D>
+struct RoundedUp {
+  Matrix<D> factor;
+  Truth<D> raised;
+};
+
+/// For a covariance that carries a promise, and whose rounding at the level `epsilon` may hide an
+/// axis: the standard factor of a matrix that is at least every one within 4 epsilon of Q, in the
+/// judged scales. That follows from Gershgorin's theorem. A row of exact zeros stays one.
+template <class D>
+RoundedUp<D> factor_rounded_up(const Matrix<D>& Q, const Judged<D>& judged, double epsilon) {
+  const D n = Q.rows();
+  const double floor = std::sqrt(16 * n * epsilon);
+  Truth<D> clear = clearly_regular(judged.factor, judged.scales, floor);
+  if (!all(clear)) {  // perhaps only for its rows of zeros
+    Matrix<D> filled = Q;
+    for (int i = 0; i < n; ++i) filled(i, i) = select(judged.scales[i] > 0.0, Q(i, i), 1.0);
+    clear = clear || clearly_regular(cholesky(filled), diagonal_roots(filled), floor);
+  }
+  const Truth<D> raised = !clear || judged.mended();
+  if (!any(raised)) return {judged.factor, false};
+  const Vector<D> unit = inverses(judged.scales);
+  const Vector<D> left = abs(scale_rows(unit, Q - gram(judged.factor))) * unit;
+  const Vector<D> added =
+      entrywise(left, [&](int i) { return judged.scales[i] * sqrt(4 * n * epsilon + left[i]); });
+  return {select(raised, thickened(judged.factor, added), judged.factor), raised};
 }
 
 /// Whether the rows of R are orthonormal, to the tolerance.

@@ -61,10 +61,12 @@ class Definite {
   Truth<D> regular_ = true;
 };
 
-/// G = L O with orthonormal rows in O. The rows of G that are not zero must be independent.
+/// G = L O with orthonormal rows in O. The rows of G that are not zero must be independent, unless
+/// `floors` say how little must be left of each for it to count as a repeat of the earlier ones.
 template <class R, class C>
 struct SquareRoot {
-  explicit SquareRoot(const Matrix<R, C>& G) : O(G), L(orthonormalize_rows(O)) {
+  explicit SquareRoot(const Matrix<R, C>& G, const Vector<R>* floors = nullptr)
+      : O(G), L(orthonormalize_rows(O, floors)) {
     for (int i = 0; i < G.rows(); ++i) L(i, i) = select(L(i, i) >= kTiny, L(i, i), 1.0);
   }
 
@@ -77,6 +79,28 @@ struct SquareRoot {
       add_multiple(xi.data(), v[i] - dot(O.row(i), xi.data(), O.cols()), O.row(i), O.cols());
     }
     return xi;
+  }
+
+  /// v with zeros for the rows of G that are zero or repeats.
+  Vector<R> independent(const Vector<R>& v) const {
+    return entrywise(v,
+                     [&](int i) { return select(max_abs(O.row(i), O.cols()) > 0.0, v[i], 0.0); });
+  }
+
+  /// Takes the rows of O out of those of A, and returns how much of each was taken.
+  template <class K>
+  Matrix<K, R> project_out(Matrix<K, C>& A) const {
+    Matrix<K, R> taken(A.rows(), O.rows(), 0.0);
+    for (int pass = 0; pass < 2; ++pass) {  // the second removes what the first left by rounding
+      for (int j = 0; j < O.rows(); ++j) {
+        for (int i = 0; i < A.rows(); ++i) {
+          const Real<R> along = dot(A.row(i), O.row(j), O.cols());
+          add_multiple(A.row(i), -along, O.row(j), O.cols());
+          taken(i, j) += along;
+        }
+      }
+    }
+    return taken;
   }
 
   /// L'^-1 v.

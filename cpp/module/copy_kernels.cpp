@@ -19,19 +19,27 @@ struct Point : Kernel<"copy_vector", "given(n) -> copy(n)"> {
   }
 };
 
+// Tables go row by row, since each lane would hold a whole one.
 struct Table : Kernel<"copy_table", "given(R,C) -> copy(R,C)"> {
   static void run(Items<Lanes>& items) {
-    const Many<Lanes> rows{items.extent(axis<'R'>)}, cols{items.extent(axis<'C'>)};
-    while (items.next()) items.put(out<"copy">, items.matrix(in<"given">, rows, cols));
+    const Many<Lanes> cols{items.extent(axis<'C'>)};
+    while (items.next()) {
+      for (int i = 0; i < items.extent(axis<'R'>); ++i) {
+        items.put({out<"copy">, i}, items.vector({in<"given">, i}, cols));
+      }
+    }
   }
 };
 
 struct Tables : Kernel<"copy_tables", "given(K,R,C) -> copy(K,R,C)"> {
   static void run(Items<Lanes>& items) {
-    const Many<Lanes> rows{items.extent(axis<'R'>)}, cols{items.extent(axis<'C'>)};
+    const Many<Lanes> cols{items.extent(axis<'C'>)};
+    const int rows = items.extent(axis<'R'>);
     while (items.next()) {
       for (int k = 0; k < items.extent(axis<'K'>); ++k) {
-        items.put({out<"copy">, k}, items.matrix({in<"given">, k}, rows, cols));
+        for (int i = 0; i < rows; ++i) {
+          items.put({out<"copy">, k * rows + i}, items.vector({in<"given">, k, i}, cols));
+        }
       }
     }
   }
@@ -48,7 +56,19 @@ struct Covariance : Kernel<"copy_semidefinite", "given(n,n) -> matrix(n,n), fact
   }
 };
 
-const Declarations<Number, Point, Table, Tables, Covariance> kDeclarations;
+struct Promise : Kernel<"copy_rounded_up", "given(n,n) -> matrix(n,n), factor(n,n)"> {
+  using Unrolled = Sizes<2, 3>;
+  static void run(auto& items, auto n) {
+    while (items.next()) {
+      auto Q = items.matrix(in<"given">, n, n);
+      const auto judged = judge_semidefinite(items, in<"given">, Q);
+      items.put(out<"matrix">, judged.matrix(Q));
+      items.put(out<"factor">, factor_rounded_up(Q, judged, items.epsilon(in<"given">)).factor);
+    }
+  }
+};
+
+const Declarations<Number, Point, Table, Tables, Covariance, Promise> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

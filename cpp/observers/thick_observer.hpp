@@ -62,9 +62,11 @@ class ThickObserver {
     // The paper has no disturbance and no singular matrix. Both call for a sum in a new base.
     const Truth<D> mapped = is_firm(W) && E_.outer < kLargestRadius;
     const Truth<D> disturbed = max_abs(forced.radius) > 0.0 || max_abs(model.noise_factor) > 0.0;
+    const Truth<D> stretched = mapped && E_.outer > kMostStretch * old_radius;
+    const Vector<D> lost = rounding + margin_ * ((abs(A.midpoint) + A.radius) * far);
+    const Vector<D> whole_box = forced.radius + A.radius * far;
     if (any(disturbed || !mapped)) {
-      const Vector<D> lost = rounding + margin_ * ((abs(A.midpoint) + A.radius) * far);
-      const Vector<D> box = select(mapped, forced.radius, forced.radius + A.radius * far);
+      const Vector<D> box = select(mapped, forced.radius, whole_box);
       Thick<D> sum = enclosed(E_.center, select(mapped, E_.outer, old_radius) * K,
                               {box, lost, &model.noise_shape});
       if (const Truth<D> hollow = mapped && E_.inner > 0.0; any(hollow)) {
@@ -74,6 +76,15 @@ class ThickObserver {
         sum.inner = select(hollow, clamp(inner, 0.0, 1.0), 0.0);
       }
       E_ = select(disturbed || !mapped, sum, E_);
+    }
+    // The norm bound grows with the elongation of the set, which compounds. That sum does not.
+    if (any(stretched)) {
+      const Thick<D> sum =
+          enclosed(E_.center, old_radius * K, {whole_box, lost, &model.noise_shape});
+      const Vector<D> by_norm = reach(E_), by_sum = kMostStretch * reach(sum);
+      Product<T> excess;
+      for (int i = 0; i < h.rows(); ++i) excess *= by_norm[i] / by_sum[i];
+      E_ = select(stretched && excess.value() > 1.0, sum, E_);
     }
     const Box<D> narrowed = box_around(E_);
     // Empty only after data that contradict the model. Later steps need a box.
@@ -118,6 +129,8 @@ class ThickObserver {
  private:
   /// The radius grows as a contracting factor shrinks; a new base keeps both in range.
   static constexpr double kLargestRadius = 1e100;
+  /// The norm bound keeps an inner set, which is worth this much in each half-width.
+  static constexpr double kMostStretch = 1.6;
 
   /// Whether a base is regular enough that its margins, paid at every step, stay small.
   static Truth<D> is_firm(const Inverse<D>& W) { return W.regular && W.defect < 1e-4; }

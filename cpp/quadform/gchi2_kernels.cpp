@@ -20,7 +20,9 @@ class Parameters : Names<kParameters> {
     const Form form = {terms_, items_.entry(in<"normal_sd">), items_.entry(in<"offset">)};
     Mask plain = form.sd == 0.0 && form.offset == 0.0;
     for (int i = 0; Term& term : terms_) {
-      term = {items_.entry(in<"weights">, i), items_.entry(in<"df">, i), items_.entry(in<"nc">, i)};
+      const Lanes w = items_.entry(in<"weights">, i);  // a term of weight zero is padding
+      term = {w, select(w == 0.0, 1.0, items_.entry(in<"df">, i)),
+              select(w == 0.0, 0.0, items_.entry(in<"nc">, i))};
       plain = plain && term.w >= 0.0 && term.df > 0.0 && term.nc >= 0.0 &&
               max(term.w, max(term.df, term.nc)) < kInf;
       ++i;
@@ -35,10 +37,24 @@ class Parameters : Names<kParameters> {
 
  private:
   void check() {
-    const int count = items_.extent(axis<'k'>);
-    for (int i = 0; i < count; ++i) items_.scalar({in<"weights">, i});
-    for (int i = 0; i < count; ++i) read_positive(items_, {in<"df">, i});
-    for (int i = 0; i < count; ++i) read_nonnegative(items_, {in<"nc">, i});
+    Mask padded = false;
+    for (const Term& term : terms_) {
+      items_.fail(!is_finite(term.w), cause::kNotFinite, in<"weights">);
+      padded = padded || term.w == 0.0;
+    }
+    // The usual words would show the first bad entry, which may be padding.
+    for (const Term& term : terms_) {
+      items_.fail(padded && !(term.df > 0.0 && term.df < kInf),
+                  "is not positive and finite for a term whose weight is not zero", in<"df">);
+      items_.fail(!is_finite(term.df), cause::kNotFinite, in<"df">);
+      items_.fail(term.df <= 0.0, cause::kNotPositive, in<"df">);
+    }
+    for (const Term& term : terms_) {
+      items_.fail(padded && !(term.nc >= 0.0 && term.nc < kInf),
+                  "is negative or not finite for a term whose weight is not zero", in<"nc">);
+      items_.fail(!is_finite(term.nc), cause::kNotFinite, in<"nc">);
+      items_.fail(term.nc < 0.0, cause::kNegative, in<"nc">);
+    }
     read_nonnegative(items_, in<"normal_sd">);
     items_.scalar(in<"offset">);
   }

@@ -13,6 +13,7 @@ struct Level {
   Lanes x;
   Lanes unit;  ///< x and the weights are those of the unit ball times this
   Mask converged;
+  Mask unresolved = false;  ///< see `is_unresolved`
 };
 
 /// The event |offset + A z|^2 <= 1 for a standard normal z. A is a standard factor, or a regular
@@ -49,10 +50,13 @@ Level mass_terms(const Ellipsoid<D>& E, const Vector<D>& mean, const Matrix<D>& 
   const Whitening<D> whitening(E, root);
   auto offset = whitening.of_point(mean);
   const auto spread = whitening.of(root);
+  const Truth<D> in_plane = offset.in_range && spread.in_range;
+  const Truth<D> unresolved = in_plane && is_unresolved(offset.coordinates, spread.coordinates);
   Level level =
       ball_terms(spread.coordinates, offset.coordinates, is_flat(root) || is_flat(E.factor), terms);
   // A flat ellipsoid holds no mass unless the Gaussian lies in its plane.
-  level.x = select(to_lanes(offset.in_range && spread.in_range), level.x, -1.0);
+  level.x = select(to_lanes(in_plane), level.x, -1.0);
+  level.unresolved = to_lanes(unresolved);
   return level;
 }
 

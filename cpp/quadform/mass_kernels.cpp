@@ -26,6 +26,7 @@ struct Mass : Kernel<"gaussian_mass",
       const auto cov = read_semidefinite(items, in<"cov">, n);
       const Level level = mass_terms(E, mean, cov.factor, terms);
       items.fail(from_lanes<Real<D>>(!level.converged), cause::kOutOfRange);
+      items.fail(from_lanes<Real<D>>(level.unresolved), cause::kUnresolved);
       masses.put(level.x, terms, to_lanes(items.live()));
     }
     masses.finish();
@@ -60,7 +61,9 @@ struct Gradient : Kernel<"gaussian_mass_gradient",
       const Whitening<D> whitening(E, root);
       auto turned =
           join(whitening.of_point(mean).coordinates, whitening.of(identity(n)).coordinates);
-      const Level level = ball_terms(whitening.of(root).coordinates, turned, is_flat(root), terms);
+      const Matrix<D> spread = whitening.of(root).coordinates;
+      items.fail(is_unresolved(columns(turned, 0, One{}), spread), cause::kUnresolved);
+      const Level level = ball_terms(spread, turned, is_flat(root), terms);
       items.fail(from_lanes<T>(!level.converged), cause::kOutOfRange);
 
       const Mask live = to_lanes(items.live());
@@ -86,6 +89,20 @@ struct Gradient : Kernel<"gaussian_mass_gradient",
 };
 
 struct Region : Kernel<"factor_gaussian", "cov(n,n), probability() -> shape(n,n), factor(n,n)"> {
+  /// A flat region is thick enough for what the rounding of doubles hides. Where more may be
+  /// hidden, the covariance is rounded up.
+  template <class D>
+  static Semidefinite<D> read_cov(Items<Real<D>>& items, D n) {
+    Matrix<D> Q = items.matrix(in<"cov">, n, n);
+    const Judged<D> judged = judge_semidefinite(items, in<"cov">, Q);
+    const double epsilon = items.epsilon(in<"cov">);
+    const Truth<D> coarse = !(judged.defect <= square(flat_thickness(n))) || epsilon > kEps;
+    if (!any(coarse)) return {judged.matrix(Q), judged.factor};
+    const auto [factor, raised] = factor_rounded_up(Q, judged, epsilon);
+    return {select(coarse && raised, gram(factor), judged.matrix(Q)),
+            select(coarse, factor, judged.factor)};
+  }
+
   template <class D>
   static void run(Items<Real<D>>& items, D n) {
     using T = Real<D>;
@@ -93,7 +110,7 @@ struct Region : Kernel<"factor_gaussian", "cov(n,n), probability() -> shape(n,n)
     Outcome level{};
     Lanes last_p = kNaN, last_rank = kNaN;
     while (items.next()) {
-      const auto cov = read_semidefinite(items, in<"cov">, n);
+      const auto cov = read_cov(items, n);
       const T p = read_below_one(items, in<"probability">), rank = rank_of(cov.factor);
       if (any(Lanes(p) != last_p || Lanes(rank) != last_rank)) {
         level = chi2_quantile(tails, p, false, rank, to_lanes(items.live()));

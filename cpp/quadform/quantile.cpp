@@ -39,6 +39,7 @@ Outcome quantile(Tails& tails, Lanes q, Mask upper, Terms terms, Mask active) {
 
   Lanes result = select(is_nan(q), kNaN, select(of_upper && W > 0.0, kInf, 0.0));
   Mask searching = active && p > 0.0 && W > 0.0, failed = false;
+  Lanes stride = kInf, stride_before = kInf;  // in log x
   for (int step = 0; step < kMostSteps && any(searching); ++step) {
     x = clamp(x, kTiny, kHuge);
     const Tail at = tails.at(x, terms, spread, searching);
@@ -59,7 +60,11 @@ Outcome quantile(Tails& tails, Lanes q, Mask upper, Terms terms, Mask active) {
     result = select(done, select(close, next, select(underflow, 0.0, select(overflow, kInf, x))),
                     result);
     searching = searching && !done && !failed;
-    x = select(next > low && next < high, next, sqrt(low) * sqrt(high));
+    // Newton's method can cycle inside its bracket, so its steps must keep shrinking.
+    const Mask trusted = next > low && next < high && abs(change) <= 0.5 * stride_before;
+    x = select(trusted, next, sqrt(low) * sqrt(high));
+    stride_before = stride;
+    stride = select(trusted, abs(change), kInf);
   }
   return {result, !searching && !failed};
 }

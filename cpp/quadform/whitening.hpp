@@ -41,10 +41,13 @@ class Whitening {
     return result;
   }
 
-  /// W B.
+  /// W B. A flat ellipsoid holds no Gaussian of greater rank, however thin, so B is then a standard
+  /// factor.
   Whitened<D, D> of(const Matrix<D>& B) const {
     Whitened<D, D> result = whiten(E_.factor, B, Vector<D>(E_.dim(), {}, 0.0));
     if (sorted_) use_sorted(B, result.coordinates);
+    if (any(is_flat(E_.factor)))
+      result.in_range = result.in_range && rank_of(B) <= rank_of(E_.factor);
     return result;
   }
 
@@ -83,5 +86,17 @@ class Whitening {
   const Ellipsoid<D>& E_;
   std::optional<Sorted> sorted_;
 };
+
+/// Whether the boundary passes through a whitened Gaussian that is too narrow to tell where: its
+/// place is known only to the rounding of the radius.
+template <class D>
+Truth<D> is_unresolved(const Vector<D>& offset, const Matrix<D>& spread) {
+  constexpr double kNarrowest = 0x1p-40, kFarthest = 40;
+  const Real<D> gap = 0.5 * abs(dot(offset, offset) - 1.0);
+  if (!any(gap < 2 * kFarthest * kNarrowest)) return false;
+  const Real<D> deviation = norm(transposed_times(spread, offset));
+  return deviation > 0.0 && deviation < kNarrowest &&
+         gap <= mul_add(kFarthest, deviation, 4 * kEps);
+}
 
 }  // namespace ellipsa

@@ -39,7 +39,8 @@ struct OuterIntersection
       const auto b = read_ellipsoid(items, in<"b">, m);
       const auto H = items.matrix(in<"matrix">, m, n);
       items.fail(!all_finite(abs(H) * (abs(a.center) + row_norms(a.factor))), cause::kOutOfRange);
-      put_narrowed(items, out<"result">, outer_intersection(a, H, b, margin_of(items, n)));
+      put_narrowed(items, out<"result">,
+                   outer_intersection(a, H, b, margin_of(items, std::max<int>(n, m))));
     }
   }
 };
@@ -78,7 +79,7 @@ struct FogelHuang
     const double margin = margin_of(items, n);
     while (items.next()) {
       const auto prior = read_ellipsoid(items, in<"prior">, n);
-      Cutter cutter(prior, items.flag(option<"tighten">), margin);
+      Cutter cutter(prior, items.flag(option<"tighten">), margin, items.extent(axis<'K'>) > n);
       for (int k = 0; k < items.extent(axis<'K'>); ++k) {
         if (k % 1024 == 1023 && !items.pulse()) return;
         const auto row = items.vector({in<"rows">, k}, n);

@@ -28,7 +28,7 @@ Nearest<D> nearest(const Ellipsoid<D>& E, const Axes<D>& axes, const Vector<D>& 
 
   Vector<D> along = scale_rows(axes.lengths, u);
   Vector<D> foot = E.center + transposed_times(axes.directions, along);
-  const Truth<D> spilled = !contains(E, foot);
+  const Truth<D> spilled = !contains(E, foot, Thickness::kOfRounding);
   if (any(spilled)) {
     // Rounding left it outside a thin or distant ellipsoid: step back by as much along each axis.
     const Vector<D> noise =
@@ -37,7 +37,7 @@ Nearest<D> nearest(const Ellipsoid<D>& E, const Axes<D>& axes, const Vector<D>& 
         along, [&](int i) { return copysign(max(abs(along[i]) - noise[i], 0.0), along[i]); });
     foot = select(spilled, E.center + transposed_times(axes.directions, along), foot);
   }
-  const Truth<D> inside = contains(E, point);
+  const Truth<D> inside = contains(E, point, Thickness::kOfRounding);
   return {select(inside, point, foot), select(inside, 0.0, norm(gap)), converged && axes.converged};
 }
 

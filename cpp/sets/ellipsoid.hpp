@@ -1,8 +1,7 @@
 // The ellipsoid {center + factor u : |u| <= 1}, and what follows directly from that form.
 #pragma once
 
-#include "linalg/factor.hpp"
-#include "linalg/jacobi.hpp"
+#include "sets/flat.hpp"
 #include "simd/elementary.hpp"
 
 namespace ellipsa {
@@ -23,68 +22,19 @@ Ellipsoid<D> select(Truth<D> mask, const Ellipsoid<D>& yes, const Ellipsoid<D>& 
 /// Sets are closed: a point counts as inside up to this excess of its squared gauge over one.
 inline constexpr double kBoundarySlack = 1e-12;
 
-template <class D, class C>
-struct Whitened {
-  Matrix<D, C> coordinates;  ///< X with F X = B; its rows from the rank on are zero
-  Truth<D> in_range;         ///< whether there is such an X, up to rounding
-};
-
-namespace detail {
-
-template <class D, class C>
-[[gnu::noinline]] Whitened<D, C> whiten_flat(const Matrix<D>& F, const Matrix<D, C>& B,
-                                             const Vector<D>& origin) {
-  using T = Real<D>;
-  const D n = F.rows();
-  const Vector<D> unit = inverses(row_norms(F));
-  Matrix<D> U = scale_rows(unit, F);
-  Matrix<D, C> X = scale_rows(unit, B);
-  Truth<D> in_range = true;
-  for (int i = 0; i < n; ++i) {
-    in_range =
-        in_range && (unit[i] > 0.0 || max_abs(B.row(i), B.cols()) <= noise_level(n) * origin[i]);
-  }
-  // The range of F is uncertain by rounding over its thinnest axis, and B by that of its origin.
-  const T size = max_abs(X), offset = max_abs(scale_rows(unit, origin));
-  compress_rows(U, X, true);
-  T thinnest = 1.0, outside = 0.0;
-  for (int i = n - 1; i >= 0; --i) {
-    const Truth<D> used = U(i, i) != 0.0;
-    thinnest = select(used, min(thinnest, abs(U(i, i))), thinnest);
-    outside = select(used, outside, max(outside, max_abs(X.row(i), X.cols())));
-    for (int k = i + 1; k < n; ++k) add_multiple(X.row(i), -U(i, k), X.row(k), X.cols());
-    for (int j = 0; j < X.cols(); ++j) X(i, j) = select(used, X(i, j) / U(i, i), 0.0);
-  }
-  return {X, in_range && outside <= 4 * noise_level(n) * (offset + size / thinnest)};
-}
-
-}  // namespace detail
-
-/// B in the coordinates in which the ellipsoid with standard factor F is a unit ball. If B is a
-/// difference of points, `origin` holds the size of their entries, and otherwise zeros.
-template <class D, class C>
-Whitened<D, C> whiten(const Matrix<D>& F, const Matrix<D, C>& B, const Vector<D>& origin) {
-  const Truth<D> flat = is_flat(F);
-  Whitened<D, C> result = {solve_lower(F, B), true};
-  if (any(flat)) {
-    const Whitened<D, C> special = detail::whiten_flat(F, B, origin);
-    result.coordinates = select(flat, special.coordinates, result.coordinates);
-    result.in_range = !flat || special.in_range;
-  }
-  return result;
-}
-
 template <class D>
-Whitened<D, One> whiten_point(const Ellipsoid<D>& E, const Vector<D>& point) {
+Whitened<D, One> whiten_point(const Ellipsoid<D>& E, const Vector<D>& point,
+                              Thickness thickness = Thickness::kOfFlatSets) {
   Vector<D> origin = abs(point) + abs(E.center);
   // The center of a flat ellipsoid was itself computed, from numbers as large as the ellipsoid.
   if (any(is_flat(E.factor))) origin = origin + row_norms(E.factor);
-  return whiten(E.factor, point - E.center, origin);
+  return whiten(E.factor, point - E.center, origin, thickness);
 }
 
 template <class D>
-Truth<D> contains(const Ellipsoid<D>& E, const Vector<D>& point) {
-  const auto [u, in_range] = whiten_point(E, point);
+Truth<D> contains(const Ellipsoid<D>& E, const Vector<D>& point,
+                  Thickness thickness = Thickness::kOfFlatSets) {
+  const auto [u, in_range] = whiten_point(E, point, thickness);
   return in_range && dot(u, u) <= 1 + kBoundarySlack;
 }
 

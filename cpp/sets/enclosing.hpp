@@ -5,6 +5,8 @@
 // in d = n + 1 dimensions, so an interior-point method solves a working set a little larger than
 // that, and the points that stick out farthest replace those of least weight (Sun and Freund,
 // "Computation of minimum-volume covering ellipsoids").
+//
+// The points come as a `Cloud` (see cloud.hpp).
 #pragma once
 
 #include "linalg/solvers.hpp"
@@ -13,16 +15,27 @@
 namespace ellipsa {
 
 template <class T>
+struct Enclosed {
+  Ellipsoid<Runtime<T>> ellipsoid;
+  MaskOf<T> converged;
+};
+
+namespace detail {
+
+template <class Cloud>
 class Encloser {
  public:
+  using T = typename Cloud::Number;
   using D = Many<T>;
+  using Point = Vector<Runtime<T>>;
   using Flags = MaskOf<T>;
 
-  Encloser(int n, int count)
-      : n_{n},
-        d_{n + 1},
-        count_(count),
-        slots_{static_cast<int>(std::min<std::int64_t>(count, std::int64_t{n + 1} * (n + 4) / 2))},
+  Encloser(const Cloud& cloud, int slots)
+      : cloud_(cloud),
+        n_{cloud.dim()},
+        d_{n_ + 1},
+        count_(cloud.count()),
+        slots_{slots},
         origin_(n_),
         scale_(n_),
         lengths_(n_),
@@ -31,45 +44,55 @@ class Encloser {
         u_(slots_),
         L_(d_, d_) {}
 
-  /// `read(j, x)` stores point j in x, and `go_on()` says whether the result is still wanted.
-  template <class Read, class GoOn>
-  Ellipsoid<D> enclose(const Read& read, Flags active, const GoOn& go_on, Flags& converged) {
-    find_frame(read);
-    Flags open = active;
-    T gap = kInf;
-    for (int round = 0; round < kMostRounds && any(open) && go_on(); ++round) {
-      weigh(open, go_on);
+  Enclosed<T> enclose(Flags open) {
+    find_frame();
+    T gap = kInf, rounds_near = 0.0;
+    for (int round = 0; round < kMostRounds && any(open); ++round) {
+      weigh(open);
       Matrix<D> worst(d_, d_);
-      Vector<D> excess(d_, {}, -kInf), x(n_), q(d_);
-      const T total = dot(u_, Vector<D>(slots_, {}, 1.0));
+      const Vector<D> excess = find_worst(worst);
       gap = -kInf;
-      for (int j = 0; j < count_; ++j) {
-        read(j, x);
-        lift(x, q.data());
-        const Vector<D> y = solve_lower(L_, q);
-        const T level = dot(y, y) * total / (rank_ + 1.0) - 1.0;
-        const int group = j % d_;
-        copy_where(level > excess[group], q.data(), worst.row(group));
-        excess[group] = max(level, excess[group]);
-        gap = max(gap, level);
-      }
-      open = open && gap > kAim && slots_ < count_ && round + 1 < kMostRounds;
+      for (int group = 0; group < d_; ++group) gap = max(gap, excess[group]);
+      rounds_near += select(gap < kNear, 1.0, 0.0);
+      open = open && gap > kAim && rounds_near < kMostRoundsNear && slots_ < count_ &&
+             round + 1 < kMostRounds;
       exchange(worst, excess, open);
     }
-    converged = abs(gap) <= kTolerance;
-    return assemble(read);
+    return {assemble(), abs(gap) <= kTolerance};
   }
 
  private:
   /// A gap g bounds the excess volume by a factor (1 + g)^((n + 1)/2).
   static constexpr double kAim = 1e-10, kTolerance = 1e-7;
-  static constexpr int kMostRounds = 300, kMostSteps = 60;
+  static constexpr int kMostRounds = 300, kMostSteps = 60, kMostPasses = 24;
+  /// Where more points touch than carry weight, exchanges only replace them by others like them.
+  static constexpr double kNear = 1e-4, kMostRoundsNear = 8;
 
-  void copy_where(Flags where, const T* from, T* to) const {
-    for (int i = 0; any(where) && i < d_; ++i) to[i] = select(where, from[i], to[i]);
+  /// The point that sticks out farthest in each of d groups, and by how much.
+  Vector<D> find_worst(Matrix<D>& worst) const {
+    const Matrix<D> inverse = solve_lower(L_, identity(d_));
+    const T unit = dot(u_, Vector<D>(slots_, {}, 1.0)) / (rank_ + 1.0);
+    Vector<D> excess(d_, {}, -kInf), q(d_);
+    int group = 0;
+    cloud_.scan([&](Point& x) {
+      lift(x, q.data());
+      T level = 0.0;
+      for (int i = 0; i < d_; ++i) level += square(dot(inverse.row(i), q.data(), i + 1));
+      level = mul_add(level, unit, -1.0);
+      copy_where(level > excess[group], q.data(), worst.row(group));
+      excess[group] = max(excess[group], level);
+      group = group + 1 < d_ ? group + 1 : 0;
+    });
+    for (group = 0; group < d_; ++group) cloud_.keep_greatest(excess[group], worst.row(group), d_);
+    return excess;
   }
 
-  void lift(Vector<D>& x, T* q) const {
+  void copy_where(Flags where, const T* from, T* to) const {
+    if (!any(where)) return;
+    for (int i = 0; i < d_; ++i) to[i] = select(where, from[i], to[i]);
+  }
+
+  void lift(Point& x, T* q) const {
     for (int i = 0; i < n_; ++i) x[i] = (x[i] - origin_[i]) / scale_[i];
     for (int k = 0; k < n_; ++k) {
       const T along = dot(basis_.row(k), x.data(), n_);
@@ -81,31 +104,33 @@ class Encloser {
 
   // Takes as each axis the way to the point farthest from the plane of the earlier ones. That gives
   // the rank, coordinates within [-1, 1], and a simplex to start the working set with.
-  template <class Read>
-  void find_frame(const Read& read) {
-    Vector<D> x(n_), q(d_), far(n_);
-    read(0, origin_);
+  void find_frame() {
+    Vector<D> q(d_), far(n_);
+    Point x = cloud_.point(0);
+    std::copy_n(x.data(), n_, origin_.data());
     scale_ = Vector<D>(n_, {}, kTiny);
-    for (int j = 0; j < count_; ++j) {
-      read(j, x);
-      for (int i = 0; i < n_; ++i) scale_[i] = max(scale_[i], power_of_two(x[i]));
-    }
+    cloud_.scan([&](const Point& y) {
+      for (int i = 0; i < n_; ++i) scale_[i] = max(scale_[i], power_of_two(y[i]));
+    });
+    for (int i = 0; i < n_; ++i) cloud_.keep_greatest(scale_[i]);
     basis_ = Matrix<D>(n_, n_, 0.0);
     lengths_ = Vector<D>(n_, {}, 0.0);
     Matrix<D> corners(n_, n_, 0.0);
     rank_ = 0.0;
     for (int k = 0; k < n_ && any(rank_ == k); ++k) {
       T farthest = -1.0;
-      for (int j = 0; j < count_; ++j) {
-        read(j, x);
-        const Vector<D> point = x;
+      cloud_.scan([&](const Point& y) {
+        x = y;
         lift(x, q.data());
         const Flags better = dot(x, x) > farthest;
-        if (!any(better)) continue;
+        if (!any(better)) return;
         farthest = max(dot(x, x), farthest);
-        far = select(better, x, far);
-        for (int i = 0; i < n_; ++i) corners(k, i) = select(better, point[i], corners(k, i));
-      }
+        for (int i = 0; i < n_; ++i) corners(k, i) = select(better, y[i], corners(k, i));
+      });
+      cloud_.keep_greatest(farthest, corners.row(k), n_);
+      std::copy_n(corners.row(k), n_, x.data());
+      lift(x, q.data());
+      std::copy_n(x.data(), n_, far.data());
       far = far - transposed_times(basis_, basis_ * far);
       const Flags counts = rank_ == k && norm(far) > noise_level(n_);
       lengths_[k] = select(counts, norm(far), 0.0);
@@ -113,7 +138,7 @@ class Encloser {
       rank_ += select(counts, 1.0, 0.0);
     }
     for (int s = 0; s < slots_; ++s) {
-      read(static_cast<int>(std::int64_t{s} * count_ / slots_), x);
+      x = cloud_.point(static_cast<int>(std::int64_t{s} * count_ / slots_));
       for (int i = 0; slots_ < count_ && s > 0 && s <= n_ && i < n_; ++i) {
         x[i] = select(rank_ >= s, corners(s - 1, i), x[i]);
       }
@@ -133,8 +158,7 @@ class Encloser {
   }
 
   // Primal-dual Newton steps on q' M^-1 q + z = 1 and u z = mu, as mu falls.
-  template <class GoOn>
-  void weigh(Flags open, const GoOn& go_on) {
+  void weigh(Flags open) {
     u_ = select(open, Vector<D>(slots_, {}, (rank_ + 1.0) / T(slots_)), u_);
     Vector<D> z(slots_, {}, 1.0);
     T fall = 0.3;
@@ -150,7 +174,8 @@ class Encloser {
         du[s] = N(s, s) - 1.0 + mu / u_[s];
       }
       open = open && largest * total > (rank_ + 1.0) * (1 + kAim / 100);
-      if (!any(open) || step == kMostSteps || !go_on()) return;
+      if (!any(open) || step == kMostSteps) return;
+      checkpoint();
       N = entrywise(N, [&](int i) { return square(N[i]); });
       for (int s = 0; s < slots_; ++s)
         N(s, s) = mul_add(1 + noise_level(slots_), N(s, s), z[s] / u_[s]);
@@ -183,8 +208,7 @@ class Encloser {
 
   // The weighted mean and covariance give the center and the shape. The size comes from the points
   // themselves, measured as `contains` will measure them.
-  template <class Read>
-  Ellipsoid<D> assemble(const Read& read) const {
+  Ellipsoid<Runtime<T>> assemble() const {
     const Matrix<D> points = transpose(columns(lifted_, 0, n_));
     const Vector<D> mean = (1.0 / dot(u_, Vector<D>(slots_, {}, 1.0))) * (points * u_);
     Matrix<D> spread(n_, slots_);
@@ -192,22 +216,28 @@ class Encloser {
       for (int s = 0; s < slots_; ++s) spread(k, s) = sqrt(u_[s]) * (points(k, s) - mean[k]);
     }
     const Matrix<D> frame = scale_rows(scale_, transpose(scale_rows(lengths_, basis_)));
-    Ellipsoid<D> E = {origin_ + frame * mean, standard_factor(frame * triangularize(spread))};
-    Vector<D> x(n_);
-    for (int pass = 0; pass < 3; ++pass) {  // scaling a thin ellipsoid rounds its gauge anew
+    const Vector<D> center = origin_ + frame * mean;
+    const Matrix<D> factor = standard_factor(frame * triangularize(spread));
+    Ellipsoid<Runtime<T>> E = {Point(cloud_.dim()), Matrix<Runtime<T>>(cloud_.dim(), cloud_.dim())};
+    std::copy_n(center.data(), center.size(), E.center.data());
+    std::copy_n(factor.data(), factor.size(), E.factor.data());
+    // Scaling a thin ellipsoid rounds its gauge anew, so each pass leaves four times the room.
+    for (int pass = 0; pass < kMostPasses; ++pass) {
       T level = 0.0;
-      for (int j = 0; j < count_; ++j) {
-        read(j, x);
-        const Vector<D> u = whiten_point(E, x).coordinates;
+      cloud_.scan([&](const Point& x) {
+        const Point u = whiten_point(E, x).coordinates;
         level = max(level, dot(u, u));
-      }
+      });
+      cloud_.keep_greatest(level);
       const Flags loose = level > 1 + kBoundarySlack;
       if (pass > 0 && !any(loose)) break;
-      E.factor = (pass == 0 ? sqrt(level) : select(loose, square(square(level)), 1.0)) * E.factor;
+      const T growth = select(loose, sqrt(level) * (1 + std::ldexp(1.0, 2 * pass - 43)), 1.0);
+      E.factor = (pass == 0 ? sqrt(level) : growth) * E.factor;
     }
     return E;
   }
 
+  const Cloud& cloud_;
   D n_, d_;
   int count_;
   D slots_;
@@ -218,5 +248,24 @@ class Encloser {
   Matrix<D> L_;
   T rank_;
 };
+
+}  // namespace detail
+
+/// A working set that is too small for all the points that touch starts again with twice the slots.
+template <class Cloud>
+auto enclose_points(const Cloud& cloud, MaskOf<typename Cloud::Number> open) {
+  constexpr int kMostSlotsToDouble = 1000;  // the work grows with their cube
+  const int n = cloud.dim();
+  int slots = std::min(cloud.count(), (n + 1) * (n + 4) / 2);
+  auto found = detail::Encloser(cloud, slots).enclose(open);
+  while (any(open = open && !found.converged) && slots < cloud.count() &&
+         slots <= kMostSlotsToDouble) {
+    slots = std::min(2 * slots, cloud.count());
+    const auto again = detail::Encloser(cloud, slots).enclose(open);
+    found = {select(open, again.ellipsoid, found.ellipsoid),
+             choose(open, again.converged, found.converged)};
+  }
+  return found;
+}
 
 }  // namespace ellipsa

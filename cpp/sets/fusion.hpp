@@ -5,7 +5,7 @@
 // and t is chosen for the least volume. Either operand may be flat.
 #pragma once
 
-#include "sets/overlap.hpp"
+#include "sets/link.hpp"
 #include "sets/sum.hpp"
 
 namespace ellipsa {
@@ -52,69 +52,126 @@ Real<M> weight_of_fusion(const Spectrum<M>& spectrum, Real<M> rank) {
   return select(first, -kFusionRange, select(last, kFusionRange, x));
 }
 
+/// A large weight magnifies the rounding of its operand, and the thickness of one that was flat.
+/// This stops it where that costs more than it gains.
+template <class M>
+Real<M> tempered(Real<M> log_ratio, const Spectrum<M>& spectrum, Truth<M> a_hides,
+                 Truth<M> b_hides) {
+  constexpr double kThickened = 16, kAlwaysWorthIt = 7;
+  Real<M> least = 1.0;  // the squared thinnest axis of b, where a is round
+  for (int i = 0; i < spectrum.b.rows(); ++i) {
+    least = select(spectrum.b[i] > kTiny, min(least, spectrum.b[i]), least);
+  }
+  const Real<M> most = max(log(sqrt(least) / (64 * kEps)), kAlwaysWorthIt);
+  return clamp(log_ratio, select(b_hides, -kThickened, -kFusionRange),
+               select(a_hides, min(most, kThickened), most));
+}
+
+/// In xi = (u/a, v/b) the bound is the unit ball.
+template <class T>
+struct FusionWeights {
+  explicit FusionWeights(T log_ratio) {
+    const T ratio = exp_in_range(log_ratio);
+    a = sqrt(1.0 + ratio);
+    b = sqrt(1.0 + 1.0 / ratio);
+  }
+  T a, b;
+};
+
+/// The bound in exact arithmetic, which stays flat: that ball, cut by the plane of the link.
+template <class D, class M>
+[[gnu::noinline]] Ellipsoid<D> fuse_exactly(const Ellipsoid<D>& a, const Pencil<M, D, M>& pencil,
+                                            const Vector<M>& e, FusionWeights<Real<D>> w) {
+  const SquareRoot root(join(w.a * pencil.A, w.b * pencil.B));
+  const Vector<M> v = solve_lower(root.L, e);
+  auto section = join(w.a * a.factor, Matrix<D, M>(a.dim(), e.rows(), 0.0));
+  const Vector<D> center = a.center + section * root.shortest(v);
+  root.project_out(section);
+  return {center, sqrt(max(1.0 - dot(v, v), 0.0)) *
+                      standard_factor(section, row_norms(a.factor) + row_norms(section))};
+}
+
+/// The bound that holds in floating point. Every point of the set is ca + S xi, with |xi| <= 1 and
+/// W xi = e. So for any gain K and multipliers l, with M = S - K W and p = W'l,
+///   x = ca + K e + M p + M (xi - p),   |xi - p|^2 <= 1 - 2 l'e + p'p.
+/// Errors in K and l cost tightness only, and the weights cancel against xi in the rounding of the
+/// products. A negative level proves the set empty.
+template <class D, class M>
+[[gnu::noinline]] Narrowed<D> fuse_certified(const Ellipsoid<D>& a, const Link<D, M>& link,
+                                             FusionWeights<Real<D>> w, Truth<D> b_flat,
+                                             double margin) {
+  using T = Real<D>;
+  const auto W = join(w.a * link.A, w.b * link.G);
+  const Vector<M> floors = w.a * link.noise;
+  const SquareRoot root(W, &floors);
+  const auto S = join(w.a * a.factor, Matrix<D, M>(a.dim(), W.rows(), 0.0));
+  auto spread = S;
+  Matrix<D, M> K = root.project_out(spread);
+  for (int i = 0; i < a.dim(); ++i) {  // by substitution: an explicit inverse loses the tightness
+    const Vector<M> row = root.finish(entrywise(floors, [&](int j) { return K(i, j); }));
+    std::copy_n(row.data(), row.size(), K.row(i));
+  }
+  spread = S - K * W;
+  const Vector<M> l = root.finish(root.independent(solve_lower(root.L, link.offset)));
+  const auto p = transposed_times(W, l);
+  const T sum = 1.0 + dot(p, p);
+  const T level = mul_add(margin, mul_add(2.0, dot(abs(l), link.size), sum),
+                          mul_add(-2.0, dot(l, link.offset), sum));
+
+  const Vector<D> center = a.center + (K * link.offset + spread * p), reach = row_norms(a.factor);
+  const Vector<D> slack = rounding_of_center(a.center, reach, margin) +
+                          margin * (abs(K) * link.size + abs(spread) * abs(p));
+  spread = sqrt(max(level, 0.0)) * spread;
+  const Vector<D> lost = entrywise(reach, [&](int /*i*/) { return select(b_flat, 1.0, 0.0); });
+  const Matrix<D> factor =
+      widen(spread, scales_after_narrowing(row_norms(spread), reach, slack, lost), slack, margin);
+  // Where rounding has eaten the gain, the operand is the better bound.
+  const Vector<D> widths = row_norms(factor);
+  Truth<D> gains = false;
+  for (int i = 0; i < a.dim(); ++i)
+    gains = gains || widths[i] < reach[i] || factor(i, i) < a.factor(i, i);
+  return {{center, factor}, !(level < 0.0), !(gains && all_finite(factor) && all_finite(center))};
+}
+
 }  // namespace detail
 
 template <class D, class M>
 Narrowed<D> outer_intersection(const Ellipsoid<D>& a, const Matrix<M, D>& H, const Ellipsoid<M>& b,
                                double margin = 0) {
-  using T = Real<D>;
-  const D n = a.dim();
   const M m = b.dim();
   const Vector<D> reach = row_norms(a.factor);
-  const Vector<M> reach_b = row_norms(b.factor), scales = abs(H) * reach + reach_b;
+  const Vector<M> reach_b = row_norms(b.factor), mapped = abs(H) * reach;
   const Vector<M> origin = abs(H) * abs(a.center) + abs(b.center);
-  const Matrix<D> F = widen_operand(a.factor, reach, margin);
-  const auto pencil = balance(H * F, widen_operand(b.factor, reach_b, margin), scales);
-  const auto [e, in_range] = whiten(pencil.common, b.center - H * a.center, origin);
+  const Ellipsoid<D> wide = {a.center, widen_operand(a.factor, reach, margin)};
+  const Link<D, M> link = {
+      H * wide.factor, widen_operand(b.factor, reach_b, margin), b.center - H * a.center,
+      4 * noise_level(std::max<int>(a.dim(), m)) * mapped, origin + mapped + reach_b};
 
-  // The rounding of the constraint, as a box in the balanced coordinates.
-  const Vector<M> zeros(m, {}, 0.0);
-  const Vector<M> noise = rounding_margin(std::max<int>(n, m)) * (origin + scales);
-  const Matrix<M> box = whiten(pencil.common, scale_rows(noise, identity(m)), zeros).coordinates;
-  const Vector<M> ones(m, {}, 1.0);
-  const T doubt = norm(abs(box) * ones);
-  // The sum of the two balanced sets holds the unit ball, so the box adds at most that to its size.
-  const Truth<D> consistent =
-      in_range &&
-      intersects(Ellipsoid<M>{zeros, triangularize(pencil.A)},
-                 Ellipsoid<M>{(1.0 / mul_add(2.0, doubt, 1.0)) * e, pencil.B}, in_range);
+  // The weight comes from the operands as they were declared, within their common plane.
+  const Truth<D> a_flat = is_flat(a.factor), b_flat = is_flat(b.factor);
+  const auto pencil = balance(any(a_flat) ? select(a_flat, H * a.factor, link.A) : link.A,
+                              select(b_flat, b.factor, link.G), mapped + reach_b,
+                              abs(H) * flat_widths(a.factor) + flat_widths(b.factor));
+  const auto [e, in_range] = pencil.span.locate(link.offset, origin);
+  const Truth<D> suspected =
+      !in_range || !intersects(Ellipsoid<M>{Vector<M>(m, {}, 0.0), triangularize(pencil.A)},
+                               Ellipsoid<M>{e, pencil.B}, in_range);
+  Truth<D> consistent = any(suspected) ? !link.is_refuted(suspected) : !suspected;
 
-  const Truth<D> flat = is_flat(b.factor);
-  const T log_ratio = detail::weight_of_fusion(spectrum(pencil, e, flat), rank_of(a.factor));
-  const Truth<D> kept = !consistent || (!flat && log_ratio == -detail::kFusionRange);
+  const Spectrum<M> shares = spectrum(pencil, e, b_flat);
+  const Real<D> log_ratio = detail::weight_of_fusion(shares, rank_of(a.factor));
+  Truth<D> kept = !consistent || (!b_flat && log_ratio == -detail::kFusionRange);
   if (all(kept)) return {a, consistent, kept};
-
-  // In xi = (sqrt(1 - t) u, sqrt(t) v) the bound is the unit ball, cut by the plane G xi = e.
-  const T ratio = exp_in_range(log_ratio), wa = sqrt(1.0 + ratio), wb = sqrt(1.0 + 1.0 / ratio);
-  const SquareRoot root(join(wa * pencil.A, wb * pencil.B));
-  const Vector<M> v = solve_lower(root.L, e);
-  auto section = join(wa * F, Matrix<D, M>(n, m, 0.0));
-  const Vector<D> center = a.center + section * root.shortest(v);
-  Matrix<D, M> gain(n, m, 0.0);
-  for (int pass = 0; pass < 2; ++pass) {  // the second removes what the first left by rounding
-    for (int j = 0; j < m; ++j) {
-      for (int i = 0; i < n; ++i) {
-        const T along = dot(section.row(i), root.O.row(j), section.cols());
-        add_multiple(section.row(i), -along, root.O.row(j), section.cols());
-        gain(i, j) += along;
-      }
-    }
-  }
   if (margin == 0) {
-    const T radius = sqrt(max(1.0 - dot(v, v), 0.0));
-    const Matrix<D> factor = radius * standard_factor(section, reach + row_norms(section));
-    return {select(kept, a, {center, factor}), consistent, kept};
+    return {select(kept, a, detail::fuse_exactly(a, pencil, e, detail::FusionWeights(log_ratio))),
+            consistent, kept};
   }
-  const Matrix<M> slip = solve_lower(root.L, box);
-  const T distance = max(norm(v) - norm(abs(slip) * ones), 0.0);
-  section = sqrt(max(1.0 - distance * distance, 0.0) + margin) * section;
-  const Vector<D> slack = abs(gain * slip) * ones + rounding_of_center(center, reach, margin);
-  // An axis that the section has lost takes the scale that the others have kept.
-  Vector<D> size = row_norms(section);
-  const T kept_share = max_abs(scale_rows(inverses(reach), size));
-  size = entrywise(
-      size, [&](int i) { return select(flat, max(size[i], kept_share * reach[i]), size[i]); });
-  return {select(kept, a, {center, widen(section, size, slack, margin)}), consistent, kept};
+  const detail::FusionWeights weights(
+      detail::tempered(log_ratio, shares, may_hide_an_axis(a.factor), may_hide_an_axis(b.factor)));
+  const Narrowed<D> fused = detail::fuse_certified(wide, link, weights, b_flat, margin);
+  consistent = consistent && (kept || fused.consistent);
+  kept = kept || !consistent || fused.kept;
+  return {select(kept, a, fused.ellipsoid), consistent, kept};
 }
 
 }  // namespace ellipsa

@@ -1,5 +1,6 @@
 // Exact questions about ellipsoids, and exact images.
 #include "sets/arguments.hpp"
+#include "sets/cloud.hpp"
 #include "sets/distance.hpp"
 #include "sets/enclosing.hpp"
 #include "sets/overlap.hpp"
@@ -107,21 +108,37 @@ struct Sample
 };
 
 struct Enclosing : Kernel<"enclosing", "points(K,n) -> ellipsoid:Ellipsoid(n)", kEllipsoid> {
-  template <class T>
-  static void run(Items<T>& items, auto /*K*/) {
-    const int count = items.extent(axis<'K'>), n = items.extent(axis<'n'>);
-    Encloser<T> encloser(n, count);
-    const auto read = [&](int j, auto& x) {
-      for (int i = 0; i < n; ++i) x[i] = items.entry(in<"points">, j, i);
-    };
+  static constexpr int kLongestOnLanes = 4096;
+
+  template <class Item>
+  static void run(Items<Item>& items, auto /*K*/) {
+    if (kOnLanes<Item> || items.extent(axis<'n'>) > kLargestOnLanes)
+      return enclose_each<Item>(items);
+    enclose_each<Lanes>(items);
+  }
+
+  template <class T, class Item>
+  static void enclose_each(Items<Item>& items) {
+    const Runtime<Item> n = items.dimension(axis<'n'>);
+    const Cloud<T, Item> cloud(items, in<"points">, items.extent(axis<'K'>), n);
     while (items.next()) {
-      for (int j = 0; j < count; ++j) {
-        for (int i = 0; i < n; ++i) items.scalar({in<"points">, j, i});  // for its check
+      MaskOf<T> finite = true;
+      cloud.scan([&](const auto& x) { finite = finite && all_finite(x); });
+      if constexpr (std::is_same_v<T, Item>) {
+        items.fail(!finite, cause::kNotFinite, in<"points">);
+        const auto [E, converged] = enclose_points(cloud, items.live());
+        put_ellipsoid(items, out<"ellipsoid">, E);
+        items.fail(!converged, cause::kUnconverged);
+      } else {
+        items.fail(!all(finite), cause::kNotFinite, in<"points">);
+        if (!items.live()) continue;
+        const auto [in_lanes, converged] = enclose_points(cloud, true);
+        Ellipsoid<Large> E = {Vector<Large>(n), Matrix<Large>(n, n)};
+        for (int i = 0; i < n; ++i) E.center[i] = in_lanes.center[i][0];
+        for (int i = 0; i < n * n; ++i) E.factor[i] = in_lanes.factor[i][0];
+        put_ellipsoid(items, out<"ellipsoid">, E);
+        items.fail(!all(converged), cause::kUnconverged);
       }
-      MaskOf<T> converged = false;
-      const auto E = encloser.enclose(read, items.live(), [&] { return items.pulse(); }, converged);
-      put_ellipsoid(items, out<"ellipsoid">, E);
-      items.fail(!converged, cause::kUnconverged);
     }
   }
 };

@@ -41,6 +41,20 @@ Matrix<D> widen(const Matrix<D, C>& F, const Vector<D>& reach, const Vector<D>& 
   return scale_rows(entrywise(size, [&](int i) { return power_of_two(size[i]); }), L);
 }
 
+/// The scales against which `widen` trades the slack of a set whose half-widths have fallen from
+/// `before` to `now`. A coordinate that a plane has taken away is marked in `lost`: it gets the
+/// scale that the others have kept, so that they pay nothing for it.
+template <class D>
+Vector<D> scales_after_narrowing(const Vector<D>& now, const Vector<D>& before,
+                                 const Vector<D>& slack, const Vector<D>& lost) {
+  constexpr double kOverSlack = 1024;  // no coordinate costs the others more than a thousandth
+  const Real<D> kept_share = max_abs(scale_rows(inverses(before), now));
+  return entrywise(now, [&](int i) {
+    return max(max(now[i], lost[i] * kept_share * before[i]),
+               min(before[i], kOverSlack * slack[i]));
+  });
+}
+
 /// What rounding can do to a center that has moved within an ellipsoid of half-widths `reach`.
 template <class D>
 Vector<D> rounding_of_center(const Vector<D>& center, const Vector<D>& reach, Real<D> margin) {
@@ -49,8 +63,8 @@ Vector<D> rounding_of_center(const Vector<D>& center, const Vector<D>& reach, Re
   });
 }
 
-/// A factor whose ellipsoid holds that of the shape matrix from which F was computed. A flat one
-/// stays flat: its rank was decided when it was made, and is part of its definition.
+/// A factor whose ellipsoid holds that of the shape matrix from which F was computed. The
+/// margin exceeds any axis that a decision about rank has dropped.
 template <class D>
 Matrix<D> widen_operand(const Matrix<D>& F, const Vector<D>& reach, double margin) {
   if (margin == 0) return F;
@@ -62,9 +76,8 @@ Matrix<D> widen_operand(const Matrix<D>& F, const Vector<D>& reach, double margi
   const Truth<D> round = determinant > 0.125;
   const Matrix<D> scaled =
       mul_add(n * margin, select(round, 1.5 / square(determinant), 1.0), 1.0) * F;
-  const Truth<D> enough = round || is_flat(F);
-  return all(enough) ? scaled
-                     : select(enough, scaled, widen(F, reach, Vector<D>(n, {}, 0.0), margin));
+  return all(round) ? scaled
+                    : select(round, scaled, widen(F, reach, Vector<D>(n, {}, 0.0), margin));
 }
 
 /// An outer bound of an intersection.

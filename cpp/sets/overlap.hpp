@@ -11,37 +11,47 @@
 
 namespace ellipsa {
 
-namespace detail {
+inline constexpr double kTouching = 1 + 2 * kBoundarySlack;
 
-/// From the factors, by bisection: right for any shapes, to the slack of the boundary.
-template <class D>
-[[gnu::noinline]] Truth<D> intersects_carefully(const Ellipsoid<D>& a, const Ellipsoid<D>& b,
-                                                Truth<D> open) {
-  using T = Real<D>;
-  constexpr double kTouching = 1 + 2 * kBoundarySlack;
+/// Seeks the greatest f by bisection, for the factors A and B, in the `open` lanes. It ends at a
+/// common point, or where `shows(root, v)` holds for the root of the weighted sum and v = L^-1 d.
+/// `noise` gives that root the floors of A's rows.
+template <class R, class C, class K, class Shows>
+Truth<R> is_shown_apart(const Matrix<R, C>& A, const Matrix<R, K>& B, const Vector<R>& d,
+                        const Vector<R>& noise, Truth<R> open, const Shows& shows) {
+  using T = Real<R>;
   constexpr double kRange = 40;  // of log(l/(1 - l)): beyond it, f is flat to rounding
   constexpr int kSteps = 32;     // f is then within 2^-52 of its maximum
-  const D n = a.dim();
-  const auto pencil = balance(a.factor, b.factor);
-  const auto [d, in_range] =
-      whiten(pencil.common, b.center - a.center, abs(a.center) + abs(b.center));
-  Truth<D> meet = in_range;
-  open = open && meet;
+  const int first = A.cols();
+  Truth<R> apart = false;
   T log_ratio = 0.0, step = kRange / 2;
   for (int k = 0; k < kSteps && any(open); ++k, step *= 0.5) {
     const T ratio = exp_in_range(log_ratio), wa = 1.0 + 1.0 / ratio, wb = 1.0 + ratio;
-    const SquareRoot root(join(sqrt(wa) * pencil.A, sqrt(wb) * pencil.B));
-    const Vector<D> v = solve_lower(root.L, d);
+    const Vector<R> floors = sqrt(wa) * noise;
+    const SquareRoot root(join(sqrt(wa) * A, sqrt(wb) * B), &floors);
+    const Vector<R> v = solve_lower(root.L, d);
     const auto xi = root.shortest(v);
-    const T ga = wa * dot(xi.data(), xi.data(), n), gb = wb * dot(xi.data() + n, xi.data() + n, n);
-    meet = meet && !(open && !(dot(v, v) <= kTouching));
-    open = open && meet && max(ga, gb) > kTouching;
+    const T ga = wa * dot(xi.data(), xi.data(), first);
+    const T gb = wb * dot(xi.data() + first, xi.data() + first, B.cols());
+    apart = apart || (open && shows(root, v));
+    open = open && !apart && max(ga, gb) > kTouching;
     log_ratio += select(ga > gb, step, -step);
   }
-  return meet;
+  return apart;
 }
 
-}  // namespace detail
+/// From the factors: right for any shapes, to the slack of the boundary. `flat` is that of `Span`.
+template <class D>
+[[gnu::noinline]] Truth<D> intersects_carefully(const Ellipsoid<D>& a, const Ellipsoid<D>& b,
+                                                const Vector<D>& flat, Truth<D> open) {
+  const auto pencil = balance(a.factor, b.factor, flat);
+  const auto [d, in_range] = pencil.span.locate(b.center - a.center, abs(a.center) + abs(b.center));
+  const auto beyond = [](const auto& /*root*/, const Vector<D>& v) {
+    return !(dot(v, v) <= kTouching);
+  };
+  return in_range && !is_shown_apart(pencil.A, pencil.B, d, Vector<D>(a.dim(), {}, 0.0),
+                                     open && in_range, beyond);
+}
 
 template <class D>
 Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> active = true) {
@@ -74,7 +84,9 @@ Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> activ
     const T curvature = 2.0 * (mul_add(wa, ga, wb * gb) - solver.form(ya - yb));
     l = clamp(l + (ga - gb) / max(curvature, kTiny), 0.1 * l, min(mul_add(0.1, l, 0.9), 1 - 1e-9));
   }
-  return any(open) ? choose(open, detail::intersects_carefully(a, b, open), meet) : meet;
+  if (!any(open)) return meet;
+  const Vector<D> flat = flat_widths(a.factor) + flat_widths(b.factor);
+  return choose(open, intersects_carefully(a, b, flat, open), meet);
 }
 
 }  // namespace ellipsa

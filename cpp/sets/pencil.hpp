@@ -8,24 +8,24 @@ namespace ellipsa {
 
 template <class D, class C, class K>
 struct Pencil {
-  Matrix<D> common;  ///< the standard factor of A A' + B B' in the old coordinates
+  Span<D> span;  ///< in the old coordinates
   Matrix<D, C> A;
   Matrix<D, K> B;
 };
 
-/// Row i of [A B] is known to about 2^-52 scales[i]. Rows from the rank on come out as zeros.
+/// `scales` and `flat` are those of `Span`. Rows from the rank on come out as zeros.
 template <class D, class C, class K>
 [[gnu::noinline]] Pencil<D, C, K> balance(const Matrix<D, C>& A, const Matrix<D, K>& B,
-                                          const Vector<D>& scales) {
+                                          const Vector<D>& scales, const Vector<D>& flat) {
   const auto both = join(A, B);
-  const Matrix<D> common = standard_factor(both, scales);
-  const auto balanced = whiten(common, both, Vector<D>(A.rows(), {}, 0.0)).coordinates;
-  return {common, columns(balanced, 0, A.cols()), columns(balanced, A.cols(), B.cols())};
+  const Span<D> span(both, scales, flat);
+  const auto balanced = span.coordinates(both);
+  return {span, columns(balanced, 0, A.cols()), columns(balanced, A.cols(), B.cols())};
 }
 
 template <class D, class C, class K>
-Pencil<D, C, K> balance(const Matrix<D, C>& A, const Matrix<D, K>& B) {
-  return balance(A, B, row_norms(join(A, B)));
+Pencil<D, C, K> balance(const Matrix<D, C>& A, const Matrix<D, K>& B, const Vector<D>& flat) {
+  return balance(A, B, row_norms(join(A, B)), flat);
 }
 
 /// The diagonals of A A' and B B' once a rotation has made both diagonal, and the squares of the

@@ -52,13 +52,16 @@ Real<D> weight_of_least_volume(const Spectrum<D>& spectrum) {
 }  // namespace detail
 
 /// The standard factor of an outer bound of {A u + B v : |u| <= 1, |v| <= 1}, without a margin.
+/// `flat` sums the `flat_widths` of the two.
 template <class D, class C, class K>
-Matrix<D> outer_sum(const Matrix<D, C>& A, const Matrix<D, K>& B, Criterion criterion) {
+Matrix<D> outer_sum(const Matrix<D, C>& A, const Matrix<D, K>& B, const Vector<D>& flat,
+                    Criterion criterion) {
   using T = Real<D>;
   const T size_a = norm(A), size_b = norm(B);
   T p = clamp(size_a / size_b, 1 / detail::kLargestWeight, detail::kLargestWeight);
   if (criterion == Criterion::kVolume) {
-    p = detail::weight_of_least_volume(spectrum(balance(A, B), Vector<D>(A.rows(), {}, 0.0), true));
+    p = detail::weight_of_least_volume(
+        spectrum(balance(A, B, flat), Vector<D>(A.rows(), {}, 0.0), true));
   }
   return standard_factor(join(sqrt(1.0 + 1.0 / p) * A, sqrt(1.0 + p) * B));
 }
@@ -66,7 +69,8 @@ Matrix<D> outer_sum(const Matrix<D, C>& A, const Matrix<D, K>& B, Criterion crit
 template <class D>
 Ellipsoid<D> outer_sum(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Criterion criterion,
                        double margin = 0) {
-  Ellipsoid<D> sum = {a.center + b.center, outer_sum(a.factor, b.factor, criterion)};
+  const Vector<D> flat = flat_widths(a.factor) + flat_widths(b.factor);
+  Ellipsoid<D> sum = {a.center + b.center, outer_sum(a.factor, b.factor, flat, criterion)};
   if (margin == 0) return sum;
   const Vector<D> lost = entrywise(a.center, [&](int i) {
     return abs(from_lanes<Real<D>>(two_sum(a.center[i], b.center[i]).error));

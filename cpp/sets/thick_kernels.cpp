@@ -32,7 +32,7 @@ struct FromEllipsoid
       const Vector<D> s = row_norms(F), size = abs(solve_lower(F, identity(n))) * s;
       const Real<D> doubt =
           select(is_flat(F), 0.0, items.margins() * (n + 2) * kEps * dot(size, size));
-      const Truth<D> thin = doubt > kLargestDefect;
+      const Truth<D> thin = doubt > kLargestDefect || may_hide_an_axis(F);
       if (any(thin)) F = select(thin, widen_operand(F, s, margin_of(items, n)), F);
       items.put(out<"factor">, F);
       items.put(out<"inner">, select(thin, 0.0, 1.0));

@@ -71,6 +71,7 @@ class TruncatedFilter {
     }
     mean = A * mean + input + G * model_.process.gaussian.mean;
     root = standard_factor(join(A * root, push_root_));
+    keep_from_underflow(root);
 
     auto& [center, factor] = state_.support;
     const Vector<D> slack = margin_ * (abs(A) * extent(state_.support) + input_size + push_size_);
@@ -78,20 +79,22 @@ class TruncatedFilter {
     if (const Truth<D> spent = envelope_.spent(); capped && any(spent)) {
       envelope_.restart(spent, center, outer_shape(factor, margin_));
     }
-    const Vector<D> from = center;
+    const Vector<D> from = center, zeros(A.rows(), {}, 0.0);
     center = A * center + input + G * model_.process.support.center;
     factor = A * factor;
     if (any(noisy)) {
-      factor = select(noisy, outer_sum(factor, push_factor_, Criterion::kVolume), factor);
+      factor = select(noisy, outer_sum(factor, push_factor_, zeros, Criterion::kVolume), factor);
     }
     // A stable system with no noise shrinks for ever, and the margins know nothing of underflow.
     const Vector<D> floored = entrywise(
         slack, [&](int i) { return select(slack[i] > 0.0, slack[i] + kLeastSlack, 0.0); });
     factor = widen(factor, row_norms(factor), floored, margin_);
     in_range_ = in_range_ && all_finite(slack) && is_finite(dot(factor, factor));
-    if (!capped) return;
-    const Vector<D> no_box(A.rows(), {}, 0.0);
-    envelope_.predict({A, from, center, {no_box, floored, &push_shape_}}, margin_);
+    if (!capped) {
+      envelope_.count = 0.0;  // it no longer holds the state, and starts again if it is needed
+      return;
+    }
+    envelope_.predict({A, from, center, {zeros, floored, &push_shape_}}, margin_);
     cap();
   }
 
@@ -140,6 +143,17 @@ class TruncatedFilter {
   /// A Gaussian blur of the noise, as a part of its deviation. It gives redundant sensors and a
   /// singular covariance a regular innovation, at the price of 1e-14 of the noise's variance.
   static constexpr double kBlur = 1e-7;
+
+  /// An exact sensor shrinks a deviation by the same factor at every step.
+  static void keep_from_underflow(Matrix<D>& root) {
+    constexpr double kFloor = 1e-140;
+    const Vector<D> deviation = row_norms(root);
+    const Vector<D> added = entrywise(deviation, [&](int i) {
+      return select(deviation[i] > 0.0 && deviation[i] < kFloor, kFloor, 0.0);
+    });
+    const Truth<D> low = max_abs(added) > 0.0;
+    if (any(low)) root = select(low, thickened(root, added), root);
+  }
 
   /// Cuts back each coordinate in which the support has far outgrown the envelope.
   [[gnu::noinline]] void cap() {

@@ -59,6 +59,7 @@ struct Restricted {
   Truth<D> in_plane;  ///< the Gaussian lies in the plane of the support, if that is flat
   Truth<D> meets;     ///< the plane of the Gaussian, if that is singular, meets the support
   Truth<D> in_range;
+  Truth<D> unresolved;  ///< see `is_unresolved`
 };
 
 /// N(mean, root root') on a support, for a standard factor `root`. Deviations up to `least`, in
@@ -74,6 +75,7 @@ template <class D>
   const Whitening<D> whitening(support, root);
   const auto offset = whitening.of_point(mean);
   auto spread = whitening.of(root);
+  const Truth<D> unresolved = is_unresolved(offset.coordinates, spread.coordinates);
   Law<D> law = {support, identity(n), {zeros, zeros}};
   const Truth<D> singular = is_flat(root) || is_flat(support.factor);
   if (any(singular)) compress_rows(spread.coordinates, law.turn, singular);
@@ -109,7 +111,7 @@ template <class D>
         standard_factor(exact, radius * row_norms(support.factor))};
     law = select(cut, framed(section, exact, law.ball), law);
   }
-  return {law, offset.in_range && spread.in_range, room >= -kBoundarySlack, in_range};
+  return {law, offset.in_range && spread.in_range, room >= -kBoundarySlack, in_range, unresolved};
 }
 
 template <class D>

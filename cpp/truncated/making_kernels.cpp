@@ -25,6 +25,7 @@ struct FromParent : Kernel<"truncated_from_parent",
       items.fail(!restricted.in_range,
                  "has a parent that is too narrow, too wide or too far away for float64, "
                  "in units of the support");
+      items.fail(restricted.unresolved, cause::kUnresolved);
       put_law(items, out<"law">, restricted.law);
       items.put(out<"law.parent_mean">, mean);
       items.put(out<"law.parent_cov">, cov.matrix);

@@ -16,8 +16,9 @@ constexpr double kExact = 1e-13;
 /// it. Up to the second, which only laws pressed against the boundary need, it takes several.
 constexpr double kFine = 1e-10, kWorst = 1e-6;
 constexpr int kMostStalls = 4;
-/// Below this decrement the full step is safe, and the cross entropy too flat to judge it by.
-constexpr double kFullStepBelow = 1e-3, kSufficientDecrease = 1e-4;
+constexpr double kSufficientDecrease = 1e-4, kEntropyRounding = 1e-13;
+/// Below this decrement the cross entropy may be too flat to judge by, and a lesser error will do.
+constexpr double kFlatBelow = 1e-3;
 constexpr int kMostSteps = 200, kMostHalvings = 40, kMostGradients = 60;
 
 /// A change d'y + y'G y/2 of the log density, or a change (d, G) of the moments E y and E y y'.
@@ -193,8 +194,10 @@ bool match_parent(BallSum& sum, BallLaw<Large>& law, Matrix<Large>& rotation) {
     const double decrement = at.miss.pair(step);
     double length = 1;
     Point next = matcher.advance(at, step, length);
-    for (int halving = 0; halving < kMostHalvings && decrement > kFullStepBelow; ++halving) {
-      if (next.cross_entropy <= at.cross_entropy - kSufficientDecrease * length * decrement) break;
+    const double allowed = at.cross_entropy + kEntropyRounding * (1 + abs(at.cross_entropy));
+    for (int halving = 0; halving < kMostHalvings; ++halving) {
+      if (next.cross_entropy <= allowed - kSufficientDecrease * length * decrement) break;
+      if (decrement <= kFlatBelow && next.error <= max(0.5 * at.error, kWorst)) break;
       length /= 2;
       next = matcher.advance(at, step, length);
     }

@@ -31,7 +31,8 @@ class MappedEstimate {
         n_(items.dimension(n)),
         map_(map),
         value_(estimate / "value"),
-        factors_{estimate / "cov_factor", estimate / "bound_factor"} {}
+        factors_{estimate / "cov_factor", estimate / "bound_factor"},
+        flat_(m, {}, 0.0) {}
 
   /// Loads what has changed since the last group.
   void refresh() {
@@ -55,6 +56,12 @@ class MappedEstimate {
     return standard_factor(H * F, abs(H) * row_norms(F));
   }
 
+  /// The `flat_widths` of the bound, before or after the map, given its `factor`.
+  Vector<M> flat_widths_of(const Matrix<M>& factor) const {
+    const Vector<M> after = flat_widths(factor);
+    return entrywise(after, [&](int i) { return max(after[i], flat_[i]); });
+  }
+
   /// The least error of this estimate that shows as `error` in the common space.
   [[gnu::noinline]] Vector<Runtime<T>> lift(Part part, const Vector<M>& error) const {
     const Vector<M> zeros(m_, {}, 0.0);
@@ -69,8 +76,20 @@ class MappedEstimate {
   Vector<M> value;
   Matrix<M> cov, bound;
   Vector<M> deviation, reach;  ///< the roots of their diagonals, rounded up
+  /// The map may look straight across a flat bound, which its matrix then does not show.
+  Truth<M> mapped_flat = false;
 
  private:
+  template <class N>
+  void measure_flatness(const Matrix<N>& F) {
+    flat_ = Vector<M>(m_, {}, 0.0);
+    mapped_flat = false;
+    if (!any(is_flat(F))) return;
+    flat_ = abs(items_.unchecked(map_, m_, F.rows())) * flat_widths(F);
+    mapped_flat = max_abs(flat_) > 0.0 && items_.has(map_);
+    reach = reach + T(8 * flat_thickness(m_)) * flat_;
+  }
+
   template <class N>
   void refresh_from(N n) {
     const bool mapped = items_.has(map_);
@@ -85,10 +104,15 @@ class MappedEstimate {
     for (const Part part : {kCov, kBound}) {
       if (!has(part) || !stale(factors_[part])) continue;
       Matrix<M>& matrix = part == kCov ? cov : bound;
-      matrix = mapped ? gram(H * items_.matrix(factors_[part], n, n))
-                      : gram(items_.matrix(factors_[part], m_, m_));
+      const Matrix<N> F = items_.matrix(factors_[part], n, n);
+      if (mapped) {
+        matrix = gram(H * F);
+      } else if constexpr (std::is_same_v<N, M>) {
+        matrix = gram(F);
+      }
       (part == kCov ? deviation : reach) =
           entrywise(value, [&](int i) { return sqrt(matrix(i, i) + kTiny); });
+      if (part == kBound) measure_flatness(F);
     }
     items_.fail(!all_finite(value) || !all_finite(deviation + reach), cause::kOutOfRange);
     // What failed must be read again, so that it fails in the next group too.
@@ -100,6 +124,7 @@ class MappedEstimate {
   Runtime<T> n_;
   In map_, value_;
   std::array<In, 2> factors_;  // by Part
+  Vector<M> flat_;             // the `flat_widths` of the bound, mapped
   bool clean_ = false;
 };
 
@@ -125,8 +150,12 @@ class Problem : Names<kPair, kEstimate> {
   }
 
   [[gnu::noinline]] Truth<M> sets_meet() const {
-    return intersects(Ellipsoid<M>{x.value, x.factor(kBound)},
-                      Ellipsoid<M>{y.value, y.factor(kBound)}, items_.live());
+    const Ellipsoid<M> a = {x.value, x.factor(kBound)}, b = {y.value, y.factor(kBound)};
+    const Truth<M> careful = items_.live() && (x.mapped_flat || y.mapped_flat);
+    const Truth<M> meet = intersects(a, b, items_.live() && !careful);
+    if (!any(careful)) return meet;
+    const Vector<M> flat = x.flat_widths_of(a.factor) + y.flat_widths_of(b.factor);
+    return choose(careful, intersects_carefully(a, b, flat, careful), meet);
   }
 
   /// Brackets the distance. With a `witness`, every upper bound comes with one.
@@ -138,7 +167,8 @@ class Problem : Names<kPair, kEstimate> {
                  threshold, items_.live() && active);
     const Matrix<M> zero(z.rows(), z.rows(), 0.0), difference = joint ? gram(joint_) : zero;
     const SplitByMatrices<M> matrices(
-        {&x.bound, &y.bound, joint ? &difference : &x.cov, joint ? &zero : &y.cov}, z);
+        {&x.bound, &y.bound, joint ? &difference : &x.cov, joint ? &zero : &y.cov}, z,
+        !x.mapped_flat && !y.mapped_flat);
     gate.try_plain(matrices.covariance(), z);
     if (any(gate.open())) gate.search(matrices, kFastEvaluations, witness);
     if (any(gate.open())) solve_by_factors(gate, witness);
@@ -177,15 +207,25 @@ class Problem : Names<kPair, kEstimate> {
                 "is too large for the two covariances: no joint covariance has it",
                 in<"cross_cov">);
     const auto H = join(x.map(), -1.0 * y.map());
-    joint_ = standard_factor(H * judged.factor, abs(H) * scales);
+    const auto factor = factor_rounded_up(joint, judged, items_.epsilon(in<"cross_cov">)).factor;
+    joint_ = standard_factor(H * factor, abs(H) * row_norms(factor));
   }
 
   [[gnu::noinline]] void solve_by_factors(Gate<M>& gate, Witness<M>* witness) const {
     const bool joint = items_.has(in<"cross_cov">);
-    const SplitByFactors<M> factors(
-        {x.factor(kBound), y.factor(kBound), joint ? joint_ : x.factor(kCov),
-         joint ? 0.0 * joint_ : y.factor(kCov)},
-        x.value - y.value, x.origin() + y.origin());
+    Four<Matrix<M>> F = {x.factor(kBound), y.factor(kBound), joint ? joint_ : x.factor(kCov),
+                         joint ? 0.0 * joint_ : y.factor(kCov)};
+    const Vector<M> origin = x.origin() + y.origin();
+    const Vector<M> flat =
+        x.flat_widths_of(F[kP]) + y.flat_widths_of(F[kQ]) + flat_widths(F[kA]) + flat_widths(F[kB]);
+    // The rounding of the values is an error too, and may be the largest along a thin axis.
+    for (const Source source : {kA, kB}) {
+      const Vector<M> deviation = row_norms(F[source]);
+      F[source] = thickened(F[source], entrywise(origin, [&](int i) {
+                              return select(deviation[i] > 0.0, 2 * kEps * origin[i], 0.0);
+                            }));
+    }
+    const SplitByFactors<M> factors(F, x.value - y.value, origin, flat);
     gate.narrow(kInf, kInf, !factors.in_range());
     if (witness == nullptr) return gate.search(factors, kCarefulEvaluations, nullptr);
     const Truth<M> open = gate.open();

@@ -35,8 +35,9 @@ class SplitByMatrices {
  public:
   using T = Real<M>;
 
-  SplitByMatrices(const Four<const Matrix<M>*>& matrices, const Vector<M>& z)
-      : M_(matrices), z_(z) {}
+  /// Only the `usable` lanes are ever trusted.
+  SplitByMatrices(const Four<const Matrix<M>*>& matrices, const Vector<M>& z, Truth<M> usable)
+      : M_(matrices), z_(z), usable_(usable) {}
 
   const Vector<M>& z() const { return z_; }
   Matrix<M> covariance() const { return *M_[kA] + *M_[kB]; }
@@ -58,7 +59,7 @@ class SplitByMatrices {
     const T f = dot(l, z_);
     const auto reduced = for_sources([&](int i) { return solver.reduce(parts[i]); });
     use(Split<M>{parts, energy, f, noise, 0.0,
-                 solver.regular() && noise <= kMostNoise * f && f < kHuge},
+                 usable_ && solver.regular() && noise <= kMostNoise * f && f < kHuge},
         [&](int i, int j) { return solver.product(reduced[i], reduced[j]); });
   }
 
@@ -66,6 +67,7 @@ class SplitByMatrices {
   static constexpr double kMostNoise = 1e-10;
   Four<const Matrix<M>*> M_;
   const Vector<M>& z_;
+  Truth<M> usable_;
 };
 
 /// Works in the coordinates in which the four matrices add up to the identity on their range.
@@ -74,13 +76,13 @@ class SplitByFactors {
  public:
   using T = Real<M>;
 
-  /// `origin` is the size of the numbers whose difference z is.
-  SplitByFactors(const Four<Matrix<M>>& factors, const Vector<M>& z, const Vector<M>& origin)
-      : common_(standard_factor(side_by_side(factors))),
-        z_(whiten(common_, z, origin)),
-        F_(for_sources([&](int i) {
-          return whiten(common_, factors[i], Vector<M>(z.rows(), {}, 0.0)).coordinates;
-        })),
+  /// `origin` is the size of the numbers whose difference z is, and `flat` sums the `flat_widths`.
+  SplitByFactors(const Four<Matrix<M>>& factors, const Vector<M>& z, const Vector<M>& origin,
+                 const Vector<M>& flat)
+      : span_(side_by_side(factors), row_norms(side_by_side(factors)), flat),
+        z_(span_.locate(z, origin,
+                        kFarthest * (span_.dropped(factors[kA]) + span_.dropped(factors[kB])))),
+        F_(for_sources([&](int i) { return span_.coordinates(factors[i]); })),
         sets_(norm(z_.coordinates) + norm(F_[kP]) + norm(F_[kQ])),
         spread_(norm(F_[kA]) + norm(F_[kB])) {}
 
@@ -88,11 +90,11 @@ class SplitByFactors {
   Truth<M> in_range() const { return z_.in_range; }
   const Vector<M>& z() const { return z_.coordinates; }
   Matrix<M> covariance() const { return gram(join(F_[kA], F_[kB])); }
-  Vector<M> unwhiten(const Vector<M>& part) const { return common_ * part; }
+  Vector<M> unwhiten(const Vector<M>& part) const { return span_.factor() * part; }
 
   template <class Use>
   void evaluate(const Four<T>& w, const Use& use) const {
-    const M m = common_.rows();
+    const M m = z().rows();
     const auto weighted = for_sources([&](int i) { return sqrt(w[i]) * F_[i]; });
     const SquareRoot root(side_by_side(weighted));
     const Vector<M> v = solve_lower(root.L, z());
@@ -110,12 +112,14 @@ class SplitByFactors {
  private:
   /// Along a direction in which the deviations are this small, the Gaussian errors count as flat.
   static constexpr double kFlat = 1e-12;
+  /// A Gaussian error within the thickness of a flat bound may still reach this many deviations.
+  static constexpr double kFarthest = 40;
 
   static auto side_by_side(const Four<Matrix<M>>& F) {
     return join(join(F[kP], F[kQ]), join(F[kA], F[kB]));
   }
 
-  Matrix<M> common_;
+  Span<M> span_;
   Whitened<M, One> z_;
   Four<Matrix<M>> F_;
   T sets_, spread_;

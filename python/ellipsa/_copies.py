@@ -30,3 +30,8 @@ def table(value: ArrayLike, name: str, core: Literal[2, 3] = 2) -> Array:
 def semidefinite(value: ArrayLike, name: str) -> Any:
     """Return the symmetric `matrix` that `value` stands for, and its standard `factor`."""
     return renamed("copy_semidefinite", "given", name)(given=value)
+
+
+def rounded_up(value: ArrayLike, name: str) -> Any:
+    """As `semidefinite`, with a `factor` that also holds any axis which rounding may have hidden."""
+    return renamed("copy_rounded_up", "given", name)(given=value)

@@ -29,7 +29,8 @@ class Estimate(Value):
     ----------
     value : array_like, shape (..., n)
     cov : array_like, shape (..., n, n), optional
-        The covariance of the Gaussian error. It may be singular.
+        The covariance of the Gaussian error. It may be singular. A thin one is rounded up by its
+        own precision, so that a gate keeps its alpha.
     bound : array_like, shape (..., n, n), optional
         The shape matrix of an ellipsoid about zero that holds the bounded error. It may be flat.
     """
@@ -48,9 +49,12 @@ class Estimate(Value):
     ) -> None:
         owned = _copies.vector(value, "value")
         parts, batches = {"_value": owned}, {"value": owned.shape[:-1]}
-        for name, matrix in (("cov", cov), ("bound", bound)):
+        for name, matrix, copy in (
+            ("cov", cov, _copies.rounded_up),
+            ("bound", bound, _copies.semidefinite),
+        ):
             if matrix is not None:
-                error = _copies.semidefinite(matrix, name)
+                error = copy(matrix, name)
                 check_fit(owned, "value", error.matrix, name)
                 parts[f"_{name}"], parts[f"_{name}_factor"] = error.matrix, error.factor
                 batches[name] = error.matrix.shape[:-2]

@@ -320,6 +320,17 @@ def rvs(
     return _draw(shape, np.random.default_rng(rng), failed, *arrays)[()]
 
 
+def _draw_terms(shape: Shape, generator: np.random.Generator, df: Array, nc: Array) -> Array:
+    size = (*shape, df.shape[-1])
+    # For df <= 1 NumPy draws a Poisson count, which goes wrong as nc grows. There the df matters
+    # to the mean alone.
+    vast = (df <= 1) & (nc > 1e12)
+    draws = generator.noncentral_chisquare(df, np.where(vast, 0.0, nc), size=size)
+    if not vast.any():
+        return draws
+    return np.where(vast, (generator.standard_normal(size) + np.sqrt(nc)) ** 2 + df - 1, draws)
+
+
 def _draw(shape: Shape, generator: np.random.Generator, failed: Array, *parameters: Array) -> Array:
     *terms, normal_sd, offset = parameters
     terms = list(np.broadcast_arrays(*np.atleast_1d(*terms)))
@@ -332,8 +343,8 @@ def _draw(shape: Shape, generator: np.random.Generator, failed: Array, *paramete
             if failed.any():
                 block = [np.where(failed[..., None], 1.0, part) for part in block]
             weights, df, nc = block
-            draws = generator.noncentral_chisquare(df, nc, size=(*shape, df.shape[-1]))
-            total += np.sum(weights * draws, axis=-1)
+            df, nc = np.where(weights == 0, 1.0, df), np.where(weights == 0, 0.0, nc)
+            total += np.sum(weights * _draw_terms(shape, generator, df, nc), axis=-1)
         total += offset + normal_sd * generator.standard_normal(shape)
     return total
 

@@ -239,7 +239,8 @@ class Ellipsoid(Value):
         """Return whether each of `points`, shape (..., n), lies in the ellipsoid.
 
         The boundary belongs to the set, with a slack of 1e-12 on the quadratic form. A point of a
-        flat ellipsoid must lie in its plane up to rounding.
+        flat ellipsoid may miss its plane by about 2e-7 of the half-widths, which is more than a
+        shape matrix can hide; a coordinate without any extent must agree up to rounding.
         """
         return _contains(ellipsoid=self, points=points).inside
 
