@@ -11,7 +11,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 CPP := $(shell find cpp -name '*.[ch]pp')
 
-.PHONY: build demo test record bench docs sanitize lint format clean
+.PHONY: build demo test search record bench docs sanitize lint format clean
 
 build: $(VENV)/has-build
 	$(call install,.)
@@ -23,6 +23,10 @@ demo: $(VENV)/has-build
 test: $(VENV)/has-build
 	$(call install,'.[test]')
 	$(RUN) $(BIN)/python -m pytest $(TESTS)
+
+search: $(VENV)/has-build
+	$(call install,'.[test]')
+	PYTHONPATH=tests/helpers $(BIN)/python tests/rules/test_escapes.py $(SEARCH)
 
 record: $(VENV)/has-build
 	$(call install,'.[test]')

@@ -1,13 +1,14 @@
 // Declaring a kernel. docs/architecture.md walks through one.
 #pragma once
 
-#include <limits>
 #include <utility>
 
 #include "batch/items.hpp"
 #include "batch/registry.hpp"
 
 namespace ellipsa {
+
+inline constexpr int kLongestOnLanes = 4096;
 
 template <int... N>
 using Sizes = std::integer_sequence<int, N...>;
@@ -18,13 +19,13 @@ using Sizes = std::integer_sequence<int, N...>;
 /// for Large and for each size in `Unrolled`; the choice depends on the dimensions alone, never on
 /// the batch. `run(Items<Lanes>&)` is compiled once.
 ///
-/// A kernel that keeps a copy of a long first axis in every lane sets `kLongestOnLanes`. Beyond
-/// that length it runs as Large does, one item at a time.
+/// A kernel that keeps data along an axis without a limit names it as its `kLongAxis`. Every lane
+/// would hold a copy, so beyond `kLongestOnLanes` it runs as Large, one item at a time.
 template <Text Title, Text Source, Text... Layouts>
 struct Kernel : Names<Source, Layouts...> {
   static constexpr std::string_view kName = Title.view();
   using Unrolled = Sizes<>;
-  static constexpr int kLongestOnLanes = std::numeric_limits<int>::max();
+  static constexpr char kLongAxis = 0;
 };
 
 namespace detail {
@@ -40,7 +41,11 @@ template <class K, int... Unrolled>
 void run_in_any_dimension(Job& job, Sizes<Unrolled...> /*sizes*/) {
   const Plan& plan = plan_of(job);
   const int n = plan.extents[0];
-  if (plan.largest_dimension > kLargestOnLanes || n > K::kLongestOnLanes) {
+  bool large = plan.largest_dimension > kLargestOnLanes;
+  if constexpr (K::kLongAxis != 0) {
+    large = large || plan.extents[K::signature.axis(K::kLongAxis)] > kLongestOnLanes;
+  }
+  if (large) {
     run_in_dimension<K>(job, Large{n});
   } else if (!((n == Unrolled && (run_in_dimension<K>(job, Fixed<Unrolled>{}), true)) || ...)) {
     run_in_dimension<K>(job, Small{n});

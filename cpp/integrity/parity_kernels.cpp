@@ -70,7 +70,7 @@ class Designs : ParityNames {
 };
 
 struct Parity : ParityNames {
-  static constexpr int kLongestOnLanes = 1024;
+  static constexpr char kLongAxis = 'M';
 
   /// Loads and weights the equations, and returns how many are present.
   template <class T>

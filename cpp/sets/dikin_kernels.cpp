@@ -11,6 +11,8 @@ struct Combine : Kernel<"thick_combine",
                         "strips.rows(S,n)=0, strips.values(S)=0, strips.bounds(S)=0, "
                         "inner_base?, unite? -> result:ThickEllipsoid(n)",
                         kThick> {
+  static constexpr char kLongAxis = 'S';
+
   template <class D>
   static void run(Items<Real<D>>& items, D n) {
     const double margin = margin_of(items, n);
@@ -35,6 +37,7 @@ struct Combine : Kernel<"thick_combine",
         i == 0 ? dikin.start(E, W) : dikin.add(E, W);
       }
       for (int k = 0; k < strips; ++k) {
+        if (k % 1024 == 1023 && !items.pulse()) return;
         const Vector<D> normal = items.vector({in<"strips.rows">, k}, n);
         const Real<D> value = items.scalar({in<"strips.values">, k});
         dikin.add(normal, value, items.scalar({in<"strips.bounds">, k}));

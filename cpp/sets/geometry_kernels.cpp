@@ -108,7 +108,7 @@ struct Sample
 };
 
 struct Enclosing : Kernel<"enclosing", "points(K,n) -> ellipsoid:Ellipsoid(n)", kEllipsoid> {
-  static constexpr int kLongestOnLanes = 4096;
+  static constexpr char kLongAxis = 'K';
 
   template <class Item>
   static void run(Items<Item>& items, auto /*K*/) {

@@ -47,11 +47,12 @@ Matrix<D> widen(const Matrix<D, C>& F, const Vector<D>& reach, const Vector<D>& 
 template <class D>
 Vector<D> scales_after_narrowing(const Vector<D>& now, const Vector<D>& before,
                                  const Vector<D>& slack, const Vector<D>& lost) {
-  constexpr double kOverSlack = 1024;  // no coordinate costs the others more than a thousandth
+  // A coordinate that is mostly slack costs the others a thousandth, or what the best costs itself.
+  const Real<D> over = min(max_abs(scale_rows(inverses(slack), now)), 1024.0);
   const Real<D> kept_share = max_abs(scale_rows(inverses(before), now));
   return entrywise(now, [&](int i) {
     return max(max(now[i], lost[i] * kept_share * before[i]),
-               min(before[i], kOverSlack * slack[i]));
+               min(before[i], max(over, 1.0) * slack[i]));
   });
 }
 

@@ -269,8 +269,8 @@ struct Discrepancy : Kernel<"discrepancy", kPair + " -> lower(), upper()", kEsti
   template <class M>
   static void run(Items<Real<M>>& items, M m) {
     // A bracket that the evaluations could not close further is still reported if it is this
-    // narrow.
-    constexpr double kWidest = 1e-6;
+    // narrow, or so far out that it measures only the rounding of a singular covariance.
+    constexpr double kWidest = 1e-6, kFarOut = 1e12;
     Problem<M> problem(items, m, signature);
     while (items.next()) {
       problem.read();
@@ -282,7 +282,7 @@ struct Discrepancy : Kernel<"discrepancy", kPair + " -> lower(), upper()", kEsti
         lower = gate.lower();
         upper = max(gate.upper(), lower);
       }
-      items.fail(!(lower == kInf || upper - lower <= kWidest * max(lower, 1.0)),
+      items.fail(!(lower >= kFarOut || upper - lower <= kWidest * max(lower, 1.0)),
                  cause::kUnconverged);
       items.put(out<"lower">, lower);
       items.put(out<"upper">, select(lower == kInf, kInf, upper));

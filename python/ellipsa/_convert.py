@@ -94,16 +94,18 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
 def _real_array(value: Any, name: str) -> NDArray[Any]:
     if hasattr(value, "batch_shape"):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
+    if type(value) is np.ndarray or isinstance(value, np.generic):
+        return _plain_array(value, name)
     if isinstance(value, list | tuple):
-        value = _unmask(value, name) if _has_rich_parts(value) else value
-    elif type(value) is not np.ndarray and not isinstance(value, np.generic):
-        value = value.data if _is_labelled(value) else value
-        _warn_of_unit(value, name)
-        mask = _own_attribute(value, "mask")
-        if isinstance(mask, np.ndarray | np.bool_ | bool):
-            bare = _plain_array(getattr(value, "unmasked", value), name)
-            return np.where(mask, np.nan, bare)
-    return _plain_array(value, name)
+        return _plain_array(_unmask(value, name) if _has_rich_parts(value) else value, name)
+    value = value.data if _is_labelled(value) else value
+    mask = _own_attribute(value, "mask")
+    if isinstance(mask, np.ndarray | np.bool_ | bool):
+        array = np.where(mask, np.nan, _plain_array(getattr(value, "unmasked", value), name))
+    else:
+        array = _plain_array(value, name)
+    _warn_of_unit(value, name)
+    return array
 
 
 def _plain_array(value: Any, name: str) -> NDArray[Any]:

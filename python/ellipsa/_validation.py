@@ -155,7 +155,8 @@ class Discrepancy(Value):
     def bracket(self) -> Bounds:
         """A lower and an upper bound on the distance, each certified up to rounding.
 
-        They are normally within 1e-9 of max(1, distance2), and never beyond 1e-6.
+        They are normally within 1e-9 of max(1, distance2), and never beyond 1e-6 while the distance
+        is below 1e12. Off the plane of a singular covariance it is that large, or infinite.
         """
         return Bounds(self._lower[()], self._upper[()])
 

@@ -18,19 +18,43 @@ def round_up(x):
     return -round_down(-x)
 
 
+def _eliminated(matrix):
+    """The Schur complement in the last entry, or None if the rest is indefinite or does not span.
+
+    This is Bareiss's elimination, in integers.
+    """
+    ratios = [[entry.as_integer_ratio() for entry in row] for row in matrix]
+    common = math.lcm(*(below for row in ratios for _, below in row))
+    rest, divisor = [[above * (common // below) for above, below in row] for row in ratios], 1
+    while len(rest) > 1:
+        (pivot, *top), *others = rest
+        if pivot < 0 or (pivot == 0 and any(top)):
+            return None
+        rest = [
+            [(pivot * a - first * b) // divisor for a, b in zip(row, top, strict=True)]
+            if pivot
+            else row
+            for first, *row in others
+        ]
+        divisor = pivot or divisor
+    return Fraction(rest[0][0], divisor * common)
+
+
 def is_semidefinite(matrix):
-    rest = np.array(matrix, dtype=object)
-    while len(rest):
-        if rest[0, 0] < 0 or (rest[0, 0] == 0 and any(rest[0])):
-            return False
-        rest = rest[1:, 1:] - (np.outer(rest[0, 1:], rest[0, 1:]) / rest[0, 0] if rest[0, 0] else 0)
-    return True
+    last = _eliminated(np.array(matrix, dtype=object).tolist())
+    return last is not None and last >= 0
+
+
+def squared_gauge(shape, offset):
+    """Offset' shape^+ offset. It is infinite off the plane, or if the shape is indefinite."""
+    bordered = [[*row, entry] for row, entry in zip(shape.tolist(), offset, strict=True)]
+    last = _eliminated([*bordered, [*offset, 0]])
+    return math.inf if last is None else -last
 
 
 def holds(ellipsoid, point):
     """Whether the stored center and shape matrix hold a rational point."""
-    offset = point - rational(ellipsoid.center)
-    return is_semidefinite(rational(ellipsoid.shape_matrix) - np.outer(offset, offset))
+    return squared_gauge(ellipsoid.shape_matrix, point - rational(ellipsoid.center)) <= 1
 
 
 def unit_vector(near):

@@ -1,9 +1,21 @@
-"""Random problems that several test files use."""
+"""Random problems, and other things that several test files use."""
+
+import os
+import subprocess
+import sys
+import textwrap
 
 import numpy as np
 
 # Unrolled, on lanes with a size known at run time, and one item at a time.
 DIMENSIONS = [1, 2, 3, 5, 14]
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    return subprocess.run(
+        command, env={**os.environ, **environment}, capture_output=True, text=True, timeout=120
+    )
 
 
 def transposed(matrices):

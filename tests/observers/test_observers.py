@@ -332,3 +332,12 @@ def test_bad_input_is_named(kind, changes, message):
 def test_a_bad_model_is_named(call, kind, message):
     with pytest.raises(kind, match=message):
         call()
+
+
+def test_a_thick_observer_grows_no_faster_under_an_interval_matrix():
+    # The difference of the states is not observed, and Dikin's bound costs sqrt(2) a step there.
+    model = el.QuasiLinearModel(el.Interval.from_midpoint(np.eye(2), 1e-3))
+    track = el.ThickObserver(model, [[1, 1]], 0.1).run(
+        el.Ellipsoid.ball([0, 0], 1), np.zeros((20, 1))
+    )
+    assert 0.5**0.5 < track.final.upper[0] < 1.5**20

@@ -230,3 +230,17 @@ def test_the_series_refuses_and_points_to_the_default(function, arguments):
 def test_bad_terms_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_quantile_converges_where_newtons_method_would_cycle():
+    q, *nc = np.reshape(np.meshgrid([1e-4, 1e-8, 1e-15], range(12), range(60)), (3, -1))
+    form = [1, 0.001], 1, np.transpose(nc)
+    assert_allclose(gchi2.cdf(gchi2.ppf(q, *form), *form), q, rtol=1e-10)
+    assert_allclose(stats.ncx2.cdf(gchi2.ppf(1e-20, [1], 4, 107), 4, 107), 1e-20, rtol=1e-9)
+
+
+@pytest.mark.parametrize("df", [0.5, 1, 3])
+def test_draws_with_a_vast_noncentrality_are_normal(df):
+    nc = np.array([1e11, 1e13, 1e17, 1e20])
+    draws = gchi2.rvs([1], df, nc[:, None], size=(20_000, 4), rng=1)
+    assert stats.kstest((draws - nc) / (2 * np.sqrt(nc)), "norm").pvalue.min() > 1e-3

@@ -4,25 +4,17 @@ import asyncio
 import ctypes
 import os
 import platform
-import subprocess
 import sys
-import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from support import python
 
 import ellipsa as el
 from ellipsa import gchi2
-
-
-def python(code, **environment):
-    command = [sys.executable, "-c", textwrap.dedent(code)]
-    return subprocess.run(
-        command, env={**os.environ, **environment}, capture_output=True, text=True, timeout=120
-    )
 
 
 def keeps_going():
@@ -82,6 +74,30 @@ def test_options_are_local_to_a_task():
         return await asyncio.gather(task("nan"), task("raise"))
 
     assert asyncio.run(both()) == [True, False]
+
+
+def test_options_serve_many_blocks_and_threads_and_decorate():
+    lenient, barrier = el.options(invalid="nan"), threading.Barrier(4)
+
+    def work(_):
+        with lenient:
+            with el.options(invalid="raise"), lenient:
+                barrier.wait()
+            inside = keeps_going()
+        return inside, keeps_going()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert [*pool.map(work, range(8))] == [(True, False)] * 8
+    decorated = lenient(keeps_going)
+    assert (decorated(), decorated(), keeps_going()) == (True, True, False)
+
+
+def test_an_item_that_comes_twice_in_a_row_does_not_stall_the_batch(rng):
+    # A thread meets that when its next chunk of a broadcast batch starts where its last one ended.
+    points = np.lib.stride_tricks.sliding_window_view(rng.normal(size=(9, 13)), 2, axis=0)
+    points = points.swapaxes(1, 2)
+    found = el.Ellipsoid.ball(np.zeros(13), 1).support(points)
+    assert_allclose(found, np.linalg.norm(points, axis=2))
 
 
 def test_threads_report_the_first_bad_item():

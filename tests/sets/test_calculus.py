@@ -70,12 +70,12 @@ def test_cuts_of_flat_ellipsoids(rng):
     disc, segment = (Ellipsoid.from_axes([0, 0, 0], s, plane) for s in ([1, 1, 0], [2, 0, 0]))
     half = disc.cut(plane[:, 0] + 3 * plane[:, 2], lower=0).ellipsoid
     assert_is(half.transform(plane.T), [1 / 3, 0, 0], np.diag([4 / 9, 4 / 3, 0]))
-    assert_is(
-        segment.cut(plane[:, 0], 1, 7).ellipsoid.transform(plane.T),
-        [1.5, 0, 0],
-        np.diag([0.25, 0, 0]),
-    )
-    same, consistent = disc.cut(plane[:, 2], [0, 1e-9], [0, 1])
+    # A turned segment may be 1e-7 thick, and the corners of a piece of it must stay inside.
+    piece = segment.cut(plane[:, 0], 1, 7).ellipsoid.transform(plane.T)
+    assert_is(piece, [1.5, 0, 0], np.diag([0.25, 0, 0]), 1e-6)
+    upright = Ellipsoid.from_axes([0, 0, 0], [2, 0, 0]).cut([1, 0, 0], 1, 7).ellipsoid
+    assert_is(upright, [1.5, 0, 0], np.diag([0.25, 0, 0]))
+    same, consistent = disc.cut(plane[:, 2], [0, 1e-5], [0, 1])
     assert_array_equal(consistent, [True, False])
     assert_array_equal(same.shape_matrix, [disc.shape_matrix] * 2)
 
@@ -200,3 +200,47 @@ def test_cozman_and_krotkov_example_3():
     assert fogel_huang(prior, [[1, 0]], [3], 3, tighten=False).consistent
     assert not fogel_huang(prior, np.eye(2), [3, 7], 3, tighten=False).consistent
     assert not outer_intersection(prior, Ellipsoid.ball([3, 7], 3)).consistent
+
+
+def half_widths(E):
+    return np.sqrt(np.diagonal(E.shape_matrix, axis1=-2, axis2=-1))
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 14])
+def test_one_reading_of_a_wide_prior_gives_the_least_width(n):
+    cut, _ = Ellipsoid.ball(np.zeros(n), [1e2, 1e5, 3e7]).cut(np.eye(n)[1], 0.499, 0.501)
+    assert_allclose(half_widths(cut)[:, 1], 1e-3 * n**0.5, rtol=0.1)
+
+
+@pytest.mark.parametrize("radius", [1e4, 1e6, 1e9, 1e15])
+def test_many_readings_forget_a_wide_prior(rng, radius):
+    rows, truth = rng.normal(size=(40, 300, 4)), rng.normal(size=4)
+    values = rows @ truth + rng.uniform(-0.1, 0.1, (40, 300))
+    wide, modest = (
+        fogel_huang(Ellipsoid.ball(np.zeros(4), r), rows, values, 0.1) for r in (radius, 10)
+    )
+    assert (wide.consistent & wide.ellipsoid.contains(truth)).all()
+    assert np.median(half_widths(wide.ellipsoid) / half_widths(modest.ellipsoid)) < 1.5
+
+
+def test_many_readings_do_not_thicken_a_flat_prior(rng):
+    plane, rows = rotations(rng, 1, 3)[0], rng.normal(size=(20, 300, 3))
+    values = rows @ plane[:, 0] / 2 + rng.uniform(-0.1, 0.1, (20, 300))
+    found, _ = fogel_huang(Ellipsoid.from_axes([0, 0, 0], [1, 1, 0], plane), rows, values, 0.1)
+    within, _ = fogel_huang(DISC, rows @ plane[:, :2], values, 0.1)
+    assert_allclose(found.axes().semi_axes[:, :2], within.axes().semi_axes, rtol=1e-2)
+    assert found.axes().semi_axes[:, 2].max() < 1e-3
+
+
+@pytest.mark.parametrize("size", [1e-3, 1e-6, 1e-9])
+def test_a_small_operand_inside_the_other_is_the_intersection(rng, size):
+    b = Ellipsoid(0.3 * directions(rng, 50, 3), size**2 * covariances(rng, 50, 3))
+    found, _ = outer_intersection(Ellipsoid.ball([0, 0, 0], 1), b)
+    assert_allclose(found.axes().semi_axes, b.axes().semi_axes, rtol=max(1e-9, 1e-12 / size))
+
+
+def test_exact_readings_that_repeat_each_other_must_agree():
+    rows, readings = [[1, 1], [0.3, 0.3], [-2, -2]], [[1, 0.3, -2], [1, 0.3, -2 + 1e-9]]
+    found, consistent = outer_intersection(DISC, Ellipsoid.ball(readings, 0), matrix=rows)
+    assert_array_equal(consistent, [True, False])
+    assert_is(found[0], [0.5, 0.5], [[0.25, -0.25], [-0.25, 0.25]])

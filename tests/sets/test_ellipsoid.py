@@ -62,7 +62,11 @@ def test_a_flat_ellipsoid_holds_points_of_its_plane_alone(rng, n, rank):
     inside = E.center + apply(root, 0.999 * directions(rng, 200, rank))
     assert_array_equal(np.sum(E.axes().semi_axes > 0, axis=1), rank)
     assert E.contains(inside).all()
-    assert not E.contains(inside + 1e-7 * np.linalg.svd(root)[0][..., -1]).any()
+    across = np.linalg.svd(root)[0][..., -1]
+    assert not E.contains(inside + 1e-4 * across).any()
+    near = inside + 1e-8 * across * np.abs(root).max(axis=2).min(axis=1)[:, None]
+    assert E.contains(near).all()
+    assert np.all(E.distance(inside + 1e-7 * across) > 0.9e-7)
     assert not E.contains(E.center + 1.01 * (inside - E.center)).any()
 
 
@@ -146,7 +150,10 @@ def test_a_flat_ellipsoid_holds_mass_only_of_a_gaussian_in_its_plane(rng):
     assert_allclose(
         disc.gaussian_mass(turn[:, 0], within), gchi2.cdf(1, [1, 0.25], nc=[1, 0]), rtol=1e-12
     )
-    assert disc.gaussian_mass(1e-9 * turn[:, 2], within) == 0
+    assert disc.gaussian_mass(1e-5 * turn[:, 2], within) == 0
+    assert_allclose(
+        disc.gaussian_mass(1e-9 * turn[:, 2], within), gchi2.cdf(1, [1, 0.25]), rtol=1e-12
+    )
     assert disc.gaussian_mass([0, 0, 0], 1e-30 * np.eye(3), outside=True) == 1
     assert Ellipsoid.ball([1, 2], 0).gaussian_mass([1, 2], np.zeros((2, 2))) == 1
 

@@ -175,7 +175,9 @@ def test_a_flat_set_or_a_singular_matrix_maps_into_a_regular_base():
     segment = ThickEllipsoid([0, 0], [[3, 0], [4, 0]])
     image = segment.transform([[1, 0], [0, 1]], base=np.eye(2))
     assert_allclose([image.inner_radius, image.outer_radius], [0, 5])
-    assert segment.outer.volume() == 0
+    long, short = segment.outer.axes().semi_axes  # a shape matrix cannot hold it any thinner
+    assert_allclose(long, 5, rtol=1e-12)
+    assert 1e-8 < short < 1e-6
 
 
 def outer_criterion(alpha, Q, R, F):

@@ -212,3 +212,31 @@ def test_uniform_laws_stay_uniform_and_an_exact_measurement_gives_a_chord():
     assert consistent
     assert_allclose(chord.mean(), [expected.mean(), 0.6], rtol=1e-12)
     assert_allclose(chord.cov(), [[expected.var(), 0], [0, 0]], rtol=1e-12, atol=1e-25)
+
+
+@pytest.mark.parametrize("depth", [3e-4, 1e-3, 2e-3])
+def test_the_moments_of_a_nearly_exponential_law_are_matched(depth):
+    sd = depth * np.linspace(1.001, 1.02, 20)
+    law = TruncatedGaussian.from_moments(
+        [1 - depth], sd[:, None, None] ** 2, Ellipsoid.ball([0], 1)
+    )
+    assert_allclose(np.sqrt(law.cov()[:, 0, 0]), sd, rtol=1e-6)
+    assert_allclose(1 - law.mean(), depth, rtol=1e-6)
+
+
+def test_a_vast_ball_stands_for_a_half_line_until_its_boundary_is_lost_in_rounding():
+    ball, expected = Ellipsoid.ball([5e9], 5e9), stats.truncnorm(0, np.inf)
+    law = TruncatedGaussian([0], [[1]], ball)
+    assert_allclose(
+        [*law.mean(), *law.cov()[0], np.exp(law.log_mass())], [*expected.stats(), 0.5], rtol=1e-5
+    )
+    for radius in (5e14, 5e29):
+        ball = Ellipsoid.ball([radius], radius)
+        for call in (
+            ball.gaussian_mass,
+            ball.gaussian_mass_gradient,
+            lambda *parent, E=ball: TruncatedGaussian(*parent, E),
+        ):
+            with pytest.raises(ValueError, match="boundary that float64 cannot place"):
+                call([0], [[1]])
+        assert ball.gaussian_mass([radius], [[1]]) == 1

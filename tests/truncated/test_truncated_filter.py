@@ -352,3 +352,26 @@ def test_the_picture_of_bounds(ax):
         plot.bounds(track[None])
     with pytest.raises(TypeError, match="track must have"):
         plot.bounds(z)
+
+
+def test_an_exact_sensor_does_not_shrink_the_gaussian_into_underflow():
+    def ball(n, radius):
+        return TruncatedGaussian.uniform(Ellipsoid.ball(np.zeros(n), radius))
+
+    estimator = TruncatedGaussianFilter([[1, 1, 0], [0, 1, 0], [1, 0, 0]], [[0, 1, 0]], ball(1, 0))
+    track = estimator.run(ball(3, 1), np.zeros((300, 1)))
+    assert track.consistent.all()
+    assert track.support.contains([0.99, 0, 0.99]).all()
+    assert_allclose(track.mean, 0, atol=1e-6)
+
+
+def test_a_state_keeps_its_guarantee_between_the_methods():
+    law = TruncatedGaussian.radial([0, 0], EYE, 1)
+    default, cozman = (
+        TruncatedGaussianFilter(EYE, EYE, law, process_noise=law, method=method)
+        for method in ("conditioning", "cozman")
+    )
+    state = default.start(law)
+    for estimator in [default, *[cozman] * 20, default]:
+        state = estimator.predict(state)
+    assert_allclose(state.support.bounds().upper, 23)  # a sum of so many unit discs

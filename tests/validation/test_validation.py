@@ -107,7 +107,13 @@ def test_closed_forms_on_and_off_the_axes(rng, z, A, B, P, Q, r, expected, scale
     turns = scale * np.array([np.eye(len(z)), *rotations(rng, 8, len(z))])
     A, B, P, Q = (gram(turns * np.sqrt(diagonal)) for diagonal in (A, B, P, Q))
     x, y = Estimate(turns @ z, A, P), Estimate(np.zeros(len(z)), B, Q)
-    assert_allclose(discrepancy(x, y, max_correlation=r).distance2, expected, rtol=2e-9)
+    found = discrepancy(x, y, max_correlation=r).distance2
+    assert_allclose(found[0], expected, rtol=2e-9)
+    # A turned singular covariance is rounded up, to a deviation of about 1e-7 across its plane.
+    if np.isfinite(expected):
+        assert_allclose(found, expected, rtol=1e-7 if r == 1 else 2e-9)
+    else:
+        assert found.min() > 1e14 * min(z[-1], 0.5) ** 2
     assert_array_equal(validate(x, y, max_correlation=r, threshold=10), expected <= 10)
 
 
@@ -220,7 +226,9 @@ def test_a_true_pair_is_rejected_at_most_alpha_of_the_time(rng, gaussian, sets, 
 
 def test_perfect_correlation_leaves_no_room():
     x, y = Estimate([[0, 0], [1e-3, 0]], TRACK.cov), Estimate([0, 0], TRACK.cov)
-    assert_array_equal(discrepancy(x, y, cross_cov=TRACK.cov).distance2, [0, np.inf])
+    same, apart = discrepancy(x, y, cross_cov=TRACK.cov).distance2
+    assert same == 0
+    assert apart > 1e8  # the joint covariance may hide a deviation of 1e-7
 
 
 def test_all_pairs_are_gated_without_copies(rng):
