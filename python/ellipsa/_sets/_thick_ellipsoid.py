@@ -190,7 +190,7 @@ class ThickEllipsoid(Value):
         Parameters
         ----------
         *others : ThickEllipsoid, Ellipsoid or Strip
-            No ellipsoid may be flat.
+            No ellipsoid may be flat along a coordinate.
         keep : {"outer", "inner"}
             Which of the two bounds keeps its own shape, at radius one; the other is fitted to it.
             "inner" raises `ValueError` where there is no inner set.
@@ -213,7 +213,7 @@ class ThickEllipsoid(Value):
         Parameters
         ----------
         *others : ThickEllipsoid or Ellipsoid
-            None may be flat.
+            None may be flat along a coordinate.
         base : {"mean", "inner"}
             The shape of the result: a quarter of the sum of the outer shapes, or that of the inner
             set. "inner" raises `ValueError` where there is no inner set.
