@@ -6,6 +6,10 @@
 #include <system_error>
 #include <utility>
 
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
 namespace ellipsa {
 namespace {
 
@@ -25,16 +29,29 @@ constexpr int kHeavyDimension = 64;
 /// numbers. Kernels need the default environment, and the caller gets its own back.
 class DefaultArithmetic {
  public:
+  DefaultArithmetic(const DefaultArithmetic&) = delete;
+  DefaultArithmetic& operator=(const DefaultArithmetic&) = delete;
+#ifdef __x86_64__
+  // Doubles obey this one register. The portable way also saves the x87 unit, which is slow.
+  DefaultArithmetic() : callers_(_mm_getcsr()) {
+    if ((callers_ & ~_MM_EXCEPT_MASK) != _MM_MASK_MASK) _mm_setcsr(_MM_MASK_MASK);
+  }
+  ~DefaultArithmetic() {
+    if (_mm_getcsr() != callers_) _mm_setcsr(callers_);
+  }
+
+ private:
+  unsigned callers_;
+#else
   DefaultArithmetic() {
     std::fegetenv(&callers_);
     std::fesetenv(FE_DFL_ENV);
   }
-  DefaultArithmetic(const DefaultArithmetic&) = delete;
-  DefaultArithmetic& operator=(const DefaultArithmetic&) = delete;
   ~DefaultArithmetic() { std::fesetenv(&callers_); }
 
  private:
   std::fenv_t callers_{};
+#endif
 };
 
 }  // namespace

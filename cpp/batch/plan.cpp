@@ -1,7 +1,6 @@
 #include "batch/plan.hpp"
 
 #include <algorithm>
-#include <cctype>
 #include <limits>
 #include <stdexcept>
 #include <string>
@@ -12,8 +11,8 @@ namespace {
 constexpr std::ptrdiff_t kLargestDimension = 1000;
 constexpr std::ptrdiff_t kMostTerms = 100'000;
 
-bool is_digit(char letter) { return std::isdigit(letter) != 0; }
-bool is_dimension(char letter) { return letter != 'k' && std::islower(letter) != 0; }
+bool is_digit(char letter) { return letter >= '0' && letter <= '9'; }
+bool is_dimension(char letter) { return letter != 'k' && letter >= 'a'; }
 
 std::ptrdiff_t longest_axis(char letter) {
   if (is_dimension(letter)) return kLargestDimension;
@@ -61,7 +60,7 @@ class Shapes {
         dropped_(one_step ? 'T' : '\0') {
     for (int id = 0; id < signature.letters.size; ++id) {
       const char letter = signature.letters[id];
-      const bool counts = std::isupper(letter) != 0 && letter != dropped_;
+      const bool counts = letter >= 'A' && letter <= 'Z' && letter != dropped_;
       axes_[id] = {id, is_digit(letter) ? letter - '0' : counts ? 0 : 1, -1};
     }
     // An absent identity makes its two axes one.
@@ -73,20 +72,21 @@ class Shapes {
   }
 
   /// Matches the core axes of an input with those of the inputs before it.
-  Input read(int input) {
+  void read(int input, Input& result) {
     const Parameter& parameter = inputs_[input];
     const ArrayView& array = arrays_[input];
-    if (array.data == nullptr) return stand_in(parameter.absent);
-    Input result = {array.data, {}, array.epsilon, true};
-    if (parameter.broadcasts && (array.ndim == 0 || array.shape[array.ndim - 1] == 1))
-      return result;
+    if (array.data == nullptr) {
+      result = stand_in(parameter.absent);
+      return;
+    }
+    result = {array.data, {}, array.epsilon, true};
+    if (parameter.broadcasts && (array.ndim == 0 || array.shape[array.ndim - 1] == 1)) return;
     if (array.ndim < core_ndim(input)) refuse(input);
     for (int core = 0, own = batch_ndim(input); core < parameter.axes.size; ++core) {
       if (parameter.axes[core] == dropped_) continue;
       match(input, parameter.axes[core], array.shape[own]);
       result.core_strides[core] = array.strides[own++];
     }
-    return result;
   }
 
   int extent(char letter) { return axis(letter).length; }
@@ -196,7 +196,7 @@ Plan::Plan(const Signature& signature, const ArrayView* arrays, bool one_step)
   Shapes shapes(signature, arrays, one_step);
   int ndim = 0;
   for (int i = 0; i < input_count; ++i) {
-    inputs[i] = shapes.read(i);
+    shapes.read(i, inputs[i]);
     ndim = std::max(ndim, shapes.batch_ndim(i));
   }
   for (int id = 0; id < signature.letters.size; ++id) {

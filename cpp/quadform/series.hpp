@@ -14,7 +14,7 @@ namespace ellipsa {
 class Series {
  public:
   /// A step waits for the one before it, so this many groups are best summed side by side.
-  static constexpr std::size_t kAbreast = 2;
+  static constexpr std::size_t kAbreast = kWidth == 8 ? 3 : 2;
 
   struct Problem {
     Lanes x;

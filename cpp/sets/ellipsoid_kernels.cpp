@@ -12,6 +12,17 @@ struct FromRadius : Kernel<"factor_ball", "origin(n), radius() -> factor(n,n)"> 
   }
 };
 
+// One ball, in one call. In a batch the centers and the factors are each made once, and shared.
+struct Ball : Kernel<"ball", "center(n), radius() -> ball:Ellipsoid(n)", kEllipsoid> {
+  using Unrolled = Sizes<2, 3>;
+  static void run(auto& items, auto n) {
+    while (items.next()) {
+      items.put(out<"ball.center">, items.vector(in<"center">, n));
+      items.put(out<"ball.factor">, read_length(items, in<"radius">) * identity(n));
+    }
+  }
+};
+
 struct FromAxes : Kernel<"factor_axes", "semi_axes(n), rotation(n,n)=I -> factor(n,n)"> {
   static void run(auto& items, auto n) {
     const Tolerance tolerance(n, items.epsilon(in<"rotation">));
@@ -73,7 +84,7 @@ struct Contains : Kernel<"contains", "ellipsoid:Ellipsoid(n), points(n) -> insid
   }
 };
 
-const Declarations<FromRadius, FromAxes, Shape, PrincipalAxes, Volume, Bounds, Contains>
+const Declarations<FromRadius, Ball, FromAxes, Shape, PrincipalAxes, Volume, Bounds, Contains>
     kDeclarations;
 
 }  // namespace

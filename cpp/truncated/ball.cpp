@@ -7,6 +7,7 @@ namespace {
 /// the ball. The plain sum loses that factor on the variance across the boundary. Summing by parts
 /// loses only its root, and Laplace's approximation is off by its inverse root at most.
 constexpr double kByPartsFrom = 256, kLaplaceFrom = 1e16;
+constexpr int kUsualNodes = 128;
 
 }  // namespace
 
@@ -40,8 +41,10 @@ void BallSum::take(Samples& samples) {
 
 double BallSum::integrate(int lane) {
   lane_ = lane;
-  t_.clear();
-  weights_.clear();
+  for (std::vector<Complex>* nodes : {&t_, &weights_}) {
+    nodes->clear();
+    nodes->reserve(kUsualNodes / kWidth);
+  }
   const Integrals integrals = path_.integrate(lane, Demand::kMoments, this);
   const Lanes scale = integrals.weight / integrals.of_g;
   for (Complex& weight : weights_) weight = scale * weight;

@@ -177,8 +177,10 @@ class TruncatedFilter {
   }
 
   BallMoments<D> moments_of(const BallLaw<D>& ball, Truth<D> active) {
-    const BallMoments<D> moments = ball_moments(sum_, ball, Order::kCov, active);
+    BallMoments<D> moments = ball_moments(sum_, ball, Order::kCov, active);
     converged_ = converged_ && (moments.converged || !active);
+    // Zeros in an idle lane would send the whole group the slow way of singular matrices.
+    if (!all(active)) moments.cov = select(active, moments.cov, identity(ball.a.rows()));
     return moments;
   }
 

@@ -33,5 +33,5 @@ def semidefinite(value: ArrayLike, name: str) -> Any:
 
 
 def rounded_up(value: ArrayLike, name: str) -> Any:
-    """As `semidefinite`, with a `factor` that also holds any axis which rounding may have hidden."""
+    """As `semidefinite`, with a `factor` that also holds any axis hidden by rounding."""
     return renamed("copy_rounded_up", "given", name)(given=value)

@@ -187,6 +187,6 @@ def restore(version: int, name: str, names: Mapping[str, str], one_step: bool) -
 
 
 @cache
-def renamed(kernel: str, keyword: str, name: str) -> Kernel:
-    """Return a kernel whose messages call one argument `name`."""
-    return Kernel(kernel, names={keyword: name})
+def renamed(kernel: str, keyword: str, name: str) -> Callable[..., Any]:
+    """Return the call of a kernel whose messages call one argument `name`."""
+    return Kernel(kernel, names={keyword: name}).__call__  # a method spares a copy of the keywords

@@ -71,7 +71,7 @@ class Value:
                 continue
             if type(part) is not np.ndarray or part.base is not None:
                 return False
-            own = part.shape[: part.ndim - core]
+            own = part.shape[:-core] if core else part.shape
             if own != batch and batch is not None:
                 return False
             batch = own
@@ -89,7 +89,7 @@ class Value:
 
     def _store_checked(self, **parts: Any) -> None:
         """Store the results of separate kernels: an item that failed in one fails in all."""
-        self._take(parts, check=True)
+        self._take(parts, True)
 
     @classmethod
     def _of(cls: type[V], **parts: Any) -> V:
@@ -100,7 +100,7 @@ class Value:
     @classmethod
     def _checked(cls: type[V], **parts: Any) -> V:
         value = object.__new__(cls)
-        value._take(parts, check=True)
+        value._take(parts, True)
         return value
 
     @classmethod

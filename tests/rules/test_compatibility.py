@@ -119,7 +119,7 @@ def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
     for task, arguments, recorded in tasks:
         for found, expected in zip(task(*arguments), recorded, strict=True):
             # Across a singular covariance, which is now rounded up, a distance is vast but finite.
-            found = np.where((expected == np.inf) & (found > 1e8), expected, found)  # noqa: PLW2901
+            found = np.where((expected == np.inf) & (found > 1e8), expected, found)
             np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9, strict=True)
 
 

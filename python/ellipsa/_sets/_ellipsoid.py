@@ -14,6 +14,7 @@ from .._random import draw_lazily
 from .._types import Array, Numbers, Seed, Size, Verdicts
 from .._value import Value, frozen
 
+_ball = Kernel("ball")
 _factor_ball = Kernel("factor_ball")
 _factor_axes = Kernel("factor_axes")
 _factor_gaussian = Kernel("factor_gaussian")
@@ -128,6 +129,8 @@ class Ellipsoid(Value):
         >>> Ellipsoid.ball([0, 0, 0], [1, 2, 5])
         <Ellipsoid with batch_shape=(3,), dim=3>
         """
+        if type(center) is np.ndarray and center.ndim == 1 and isinstance(radius, float | int):
+            return cls._from(_ball(center=center, radius=radius).ball)
         owned = _copies.vector(center, "center")
         factor = _factor_ball(origin=zeros(owned.shape[-1]), radius=radius).factor
         if factor.ndim > 2:
