@@ -32,6 +32,9 @@ add_compile_definitions(EIGEN_MPL2_ONLY)
 include_directories(cpp)
 if(ELLIPSA_SANITIZE)
   add_compile_options(-O1 -g1 -fsanitize=${ELLIPSA_SANITIZE} -fno-sanitize-recover=all)
+  # With these, GCC cannot compare a pointer with null when it parses the kernels' signatures.
+  # AddressSanitizer still sees any use of a null pointer.
+  add_compile_options(-fno-sanitize=null,nonnull-attribute,returns-nonnull-attribute)
   add_link_options(-fsanitize=${ELLIPSA_SANITIZE})
 endif()
 
