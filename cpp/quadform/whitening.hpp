@@ -94,7 +94,8 @@ Truth<D> is_unresolved(const Vector<D>& offset, const Matrix<D>& spread) {
   constexpr double kNarrowest = 0x1p-40, kFarthest = 40;
   const Real<D> gap = 0.5 * abs(dot(offset, offset) - 1.0);
   if (!any(gap < 2 * kFarthest * kNarrowest)) return false;
-  const Real<D> deviation = norm(transposed_times(spread, offset));
+  // The boundary curves away from a wide spread along it, which also decides the mass.
+  const Real<D> deviation = max(norm(transposed_times(spread, offset)), dot(spread, spread));
   return deviation > 0.0 && deviation < kNarrowest &&
          gap <= mul_add(kFarthest, deviation, 4 * kEps);
 }

@@ -79,7 +79,7 @@ struct FogelHuang
     const double margin = margin_of(items, n);
     while (items.next()) {
       const auto prior = read_ellipsoid(items, in<"prior">, n);
-      Cutter cutter(prior, items.flag(option<"tighten">), margin, items.extent(axis<'K'>) > n);
+      Cutter cutter(prior, items.flag(option<"tighten">), margin);
       for (int k = 0; k < items.extent(axis<'K'>); ++k) {
         if (k % 1024 == 1023 && !items.pulse()) return;
         const auto row = items.vector({in<"rows">, k}, n);

@@ -122,15 +122,15 @@ class Span {
   /// The standard factor of the sum of the shape matrices.
   const Matrix<D>& factor() const { return factor_; }
 
-  /// As `whiten`, for a difference of points that may miss the span by `more` of its half-widths.
+  /// As `whiten`, with the thickness of the flat factors.
   template <class C>
-  Whitened<D, C> locate(const Matrix<D, C>& B, const Vector<D>& origin, T more = 0.0) const {
+  Whitened<D, C> locate(const Matrix<D, C>& B, const Vector<D>& origin) const {
     const Truth<D> flat = is_flat(factor_);
     Whitened<D, C> result = {solve_lower(factor_, B), true};
     if (any(flat)) {
       const auto projected = detail::project(factor_, widths_, B, origin);
       result.coordinates = select(flat, projected.coordinates, result.coordinates);
-      result.in_range = !flat || projected.miss <= mul_add(4.0, thickness_, more);
+      result.in_range = !flat || projected.miss <= 4.0 * thickness_;
     }
     return result;
   }
@@ -140,11 +140,11 @@ class Span {
     return locate(B, Vector<D>(B.rows(), {}, 0.0)).coordinates;
   }
 
-  /// How far one of the factors stands out of the span, in its half-widths.
-  T dropped(const Matrix<D>& F) const {
-    if (!any(is_flat(factor_))) return 0.0;
-    const T miss = detail::project(factor_, widths_, F, Vector<D>(F.rows(), {}, 0.0)).miss;
-    return select(miss > 0.0 && miss < kInf, std::sqrt(1.0 * F.rows()) * miss, 0.0);
+  /// Whether one of the factors stands out of the span by more than rounding.
+  Truth<D> drops(const Matrix<D>& F) const {
+    if (!any(is_flat(factor_))) return false;
+    return is_flat(factor_) &&
+           detail::project(factor_, widths_, F, Vector<D>(F.rows(), {}, 0.0)).miss > 0.0;
   }
 
  private:

@@ -52,19 +52,32 @@ Real<M> weight_of_fusion(const Spectrum<M>& spectrum, Real<M> rank) {
   return select(first, -kFusionRange, select(last, kFusionRange, x));
 }
 
-/// A large weight magnifies the rounding of its operand, and the thickness of one that was flat.
-/// This stops it where that costs more than it gains.
+/// How thick a flat operand with these `flat_widths` is, once widened, in the balanced coordinates.
 template <class M>
-Real<M> tempered(Real<M> log_ratio, const Spectrum<M>& spectrum, Truth<M> a_hides,
-                 Truth<M> b_hides) {
+Real<M> thickness_in(const Span<M>& span, const Vector<M>& flat, double margin) {
+  if (!any(max_abs(flat) > 0.0)) return 0.0;
+  return std::sqrt(flat.rows() * margin) *
+         max_abs(span.coordinates(scale_rows(flat, identity(flat.rows()))));
+}
+
+/// A large weight magnifies the rounding of its operand, and the thickness of one that was flat.
+/// This stops it where that costs more than it gains: a thickness d then grows to sqrt(d).
+template <class M>
+Real<M> tempered(Real<M> log_ratio, const Spectrum<M>& spectrum, Real<M> thickness_a,
+                 Real<M> thickness_b) {
+  using T = Real<M>;
   constexpr double kThickened = 16, kAlwaysWorthIt = 7;
-  Real<M> least = 1.0;  // the squared thinnest axis of b, where a is round
+  const auto limit = [](T thickness) {
+    if (!any(thickness > 0.0)) return T(kFusionRange);
+    return select(thickness > 0.0, clamp(-log(max(thickness, kTiny)), 0.0, kThickened),
+                  kFusionRange);
+  };
+  T least = 1.0;  // the squared thinnest axis of b, where a is round
   for (int i = 0; i < spectrum.b.rows(); ++i) {
     least = select(spectrum.b[i] > kTiny, min(least, spectrum.b[i]), least);
   }
-  const Real<M> most = max(log(sqrt(least) / (64 * kEps)), kAlwaysWorthIt);
-  return clamp(log_ratio, select(b_hides, -kThickened, -kFusionRange),
-               select(a_hides, min(most, kThickened), most));
+  const T most = max(log(sqrt(least) / (64 * kEps)), kAlwaysWorthIt);
+  return clamp(log_ratio, -limit(thickness_b), min(most, limit(thickness_a)));
 }
 
 /// In xi = (u/a, v/b) the bound is the unit ball.
@@ -149,9 +162,9 @@ Narrowed<D> outer_intersection(const Ellipsoid<D>& a, const Matrix<M, D>& H, con
 
   // The weight comes from the operands as they were declared, within their common plane.
   const Truth<D> a_flat = is_flat(a.factor), b_flat = is_flat(b.factor);
+  const Vector<M> flat_a = abs(H) * flat_widths(a.factor), flat_b = flat_widths(b.factor);
   const auto pencil = balance(any(a_flat) ? select(a_flat, H * a.factor, link.A) : link.A,
-                              select(b_flat, b.factor, link.G), mapped + reach_b,
-                              abs(H) * flat_widths(a.factor) + flat_widths(b.factor));
+                              select(b_flat, b.factor, link.G), mapped + reach_b, flat_a + flat_b);
   const auto [e, in_range] = pencil.span.locate(link.offset, origin);
   const Truth<D> suspected =
       !in_range || !intersects(Ellipsoid<M>{Vector<M>(m, {}, 0.0), triangularize(pencil.A)},
@@ -167,7 +180,8 @@ Narrowed<D> outer_intersection(const Ellipsoid<D>& a, const Matrix<M, D>& H, con
             consistent, kept};
   }
   const detail::FusionWeights weights(
-      detail::tempered(log_ratio, shares, may_hide_an_axis(a.factor), may_hide_an_axis(b.factor)));
+      detail::tempered(log_ratio, shares, detail::thickness_in(pencil.span, flat_a, margin),
+                       detail::thickness_in(pencil.span, flat_b, margin)));
   const Narrowed<D> fused = detail::fuse_certified(wide, link, weights, b_flat, margin);
   consistent = consistent && (kept || fused.consistent);
   kept = kept || !consistent || fused.kept;

@@ -18,10 +18,15 @@ inline double rounding_margin(int n) { return (n * n + 16) * 0x1p-51; }
 ///
 /// `reach` is at least the row norms of F, and gives the scale against which the box is traded.
 template <class D, class C>
-Matrix<D> widen(const Matrix<D, C>& F, const Vector<D>& reach, const Vector<D>& slack,
-                double margin) {
+Matrix<D> widen(const Matrix<D, C>& F, const Vector<D>& reach, Vector<D> slack, double margin) {
   using T = Real<D>;
   const D n = F.rows();
+  // Exact readings shrink a set for ever, and the square of a half-width must not underflow.
+  constexpr double kLeastWidth = 0x1p-505;
+  for (int i = 0; i < n && margin > 0; ++i) {
+    const T width = reach[i] + slack[i];
+    slack[i] = select(width > 0.0 && width < kLeastWidth, kLeastWidth, slack[i]);
+  }
   // A coordinate with no extent has no scale of its own: thicken it, and spare the others.
   const Vector<D> size = entrywise(
       reach, [&](int i) { return select(reach[i] > 0.0, reach[i] + slack[i], 0x1p32 * slack[i]); });

@@ -216,8 +216,8 @@ class Problem : Names<kPair, kEstimate> {
     Four<Matrix<M>> F = {x.factor(kBound), y.factor(kBound), joint ? joint_ : x.factor(kCov),
                          joint ? 0.0 * joint_ : y.factor(kCov)};
     const Vector<M> origin = x.origin() + y.origin();
-    const Vector<M> flat =
-        x.flat_widths_of(F[kP]) + y.flat_widths_of(F[kQ]) + flat_widths(F[kA]) + flat_widths(F[kB]);
+    const Vector<M> flat = settle_flatness(F, {x.flat_widths_of(F[kP]), y.flat_widths_of(F[kQ]),
+                                               flat_widths(F[kA]), flat_widths(F[kB])});
     // The rounding of the values is an error too, and may be the largest along a thin axis.
     for (const Source source : {kA, kB}) {
       const Vector<M> deviation = row_norms(F[source]);

@@ -21,6 +21,11 @@ ELLIPSA_INLINE auto for_sources(const Make& make) {
 }
 
 template <class M>
+auto side_by_side(const Four<Matrix<M>>& F) {
+  return join(join(F[kP], F[kQ]), join(F[kA], F[kB]));
+}
+
+template <class M>
 struct Split {
   Four<Vector<M>> parts;
   Four<Real<M>> energy;  ///< l' part, rounded up
@@ -70,6 +75,23 @@ class SplitByMatrices {
   Truth<M> usable_;
 };
 
+/// Returns the sum of the `flat_widths` that the span of the factors is to allow for. A Gaussian
+/// error must not vanish in that thickness: there the bounds are made as thick, and nothing is
+/// flat.
+template <class M>
+Vector<M> settle_flatness(Four<Matrix<M>>& F, const Four<Vector<M>>& flat) {
+  const Vector<M> sum = flat[kP] + flat[kQ] + flat[kA] + flat[kB];
+  if (!any(max_abs(sum) > 0.0)) return sum;
+  const Span<M> span(side_by_side(F), row_norms(side_by_side(F)), sum);
+  const Truth<M> crossed = max_abs(sum) > 0.0 && (span.drops(F[kA]) || span.drops(F[kB]));
+  if (!any(crossed)) return sum;
+  for (const Source bound : {kP, kQ}) {
+    F[bound] = select(
+        crossed, thickened(F[bound], Real<M>(flat_thickness(sum.rows())) * flat[bound]), F[bound]);
+  }
+  return select(crossed, 0.0, 1.0) * sum;
+}
+
 /// Works in the coordinates in which the four matrices add up to the identity on their range.
 template <class M>
 class SplitByFactors {
@@ -80,8 +102,7 @@ class SplitByFactors {
   SplitByFactors(const Four<Matrix<M>>& factors, const Vector<M>& z, const Vector<M>& origin,
                  const Vector<M>& flat)
       : span_(side_by_side(factors), row_norms(side_by_side(factors)), flat),
-        z_(span_.locate(z, origin,
-                        kFarthest * (span_.dropped(factors[kA]) + span_.dropped(factors[kB])))),
+        z_(span_.locate(z, origin)),
         F_(for_sources([&](int i) { return span_.coordinates(factors[i]); })),
         sets_(norm(z_.coordinates) + norm(F_[kP]) + norm(F_[kQ])),
         spread_(norm(F_[kA]) + norm(F_[kB])) {}
@@ -112,12 +133,6 @@ class SplitByFactors {
  private:
   /// Along a direction in which the deviations are this small, the Gaussian errors count as flat.
   static constexpr double kFlat = 1e-12;
-  /// A Gaussian error within the thickness of a flat bound may still reach this many deviations.
-  static constexpr double kFarthest = 40;
-
-  static auto side_by_side(const Four<Matrix<M>>& F) {
-    return join(join(F[kP], F[kQ]), join(F[kA], F[kB]));
-  }
 
   Span<M> span_;
   Whitened<M, One> z_;

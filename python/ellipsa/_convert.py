@@ -22,25 +22,27 @@ def _is_labelled(value: object) -> bool:
     return hasattr(type(value), "dims") and hasattr(type(value), "data")
 
 
-def is_lazy(value: object) -> bool:
-    """Return whether `value` is a Dask array, or a DataArray of one, without importing either."""
-    if not hasattr(value, "__dask_graph__"):
-        return False
-    if _is_labelled(value):
-        return value.__dask_graph__() is not None and is_lazy(value.data)  # type: ignore[attr-defined]
-    return hasattr(value, "numblocks")
-
-
 def _own_attribute(value: object, name: str) -> Any:
     """Return an attribute or None, but never a column or a label of that name."""
     is_own = hasattr(type(value), name) or name in getattr(value, "__dict__", ())
     return getattr(value, name, None) if is_own else None
 
 
-def _warn_of_unit(value: object, name: str) -> None:
-    for attribute in ("unit", "units"):
-        unit = _own_attribute(value, attribute)
-        if unit is not None and str(unit) not in ("", "dimensionless"):
+def _layers(value: Any) -> list[Any]:
+    """Return an array, and the ones that it wraps as a DataArray or as a quantity of Pint does."""
+    inner = value.data if _is_labelled(value) else _own_attribute(value, "magnitude")
+    return [value] if inner is None or isinstance(value, np.ndarray) else [value, *_layers(inner)]
+
+
+def is_lazy(value: object) -> bool:
+    """Return whether `value` is a Dask array or wraps one, without importing Dask."""
+    return hasattr(value, "__dask_graph__") and hasattr(_layers(value)[-1], "numblocks")
+
+
+def _warn_of_unit(layers: list[Any], name: str) -> None:
+    for layer, key in itertools.product(layers, ("unit", "units")):
+        unit = layer.attrs.get(key) if _is_labelled(layer) else _own_attribute(layer, key)
+        if unit is not None and str(unit) not in ("", "1", "dimensionless"):
             warn(
                 f"{name} carries the unit {unit}, which is dropped: convert all arguments to one "
                 "system of units, and pass plain numbers"
@@ -98,13 +100,13 @@ def _real_array(value: Any, name: str) -> NDArray[Any]:
         return _plain_array(value, name)
     if isinstance(value, list | tuple):
         return _plain_array(_unmask(value, name) if _has_rich_parts(value) else value, name)
-    value = value.data if _is_labelled(value) else value
+    value = (layers := _layers(value))[-1]
     mask = _own_attribute(value, "mask")
     if isinstance(mask, np.ndarray | np.bool_ | bool):
         array = np.where(mask, np.nan, _plain_array(getattr(value, "unmasked", value), name))
     else:
         array = _plain_array(value, name)
-    _warn_of_unit(value, name)
+    _warn_of_unit(layers, name)
     return array
 
 
@@ -151,9 +153,9 @@ def as_array(value: Any, name: str, *, keep_precision: bool = False) -> Array:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     if is_lazy(value):
-        value = value.data if _is_labelled(value) else value
+        value = (layers := _layers(value))[-1]
         _expect_real(value.dtype, name)
-        _warn_of_unit(value._meta, name)
+        _warn_of_unit([*layers, value._meta], name)
         if np.isnan(value.shape).any():
             raise ValueError(f"{name} has chunks of unknown size: call compute_chunk_sizes() first")
         if isinstance(value._meta, np.ma.MaskedArray):

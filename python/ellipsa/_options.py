@@ -35,7 +35,7 @@ def options(
 ) -> AbstractContextManager[None]:
     """Set threads and the handling of bad items, for a ``with`` block in this thread or task.
 
-    The result may serve many blocks, or decorate a function.
+    The result may serve many blocks, or decorate a function that is neither async nor a generator.
 
     Parameters
     ----------

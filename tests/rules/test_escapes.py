@@ -112,7 +112,7 @@ def fogel_huang(scene):
     x, rows = scene.point(), scene.rows(scene.rng.choice([2, 12]))
     wide = 2.0 ** scene.rng.choice([0, 0, 10, 20], (scene.count, 1, 1))
     prior, _ = scene.around(x, wide * scene.factors())
-    spread = scene.small(-9, 0, 1) * (scene.rng.random(rows.shape[:2]) < 0.9)
+    spread = scene.small(-9, 0, 1) * (scene.rng.random(rows.shape[:2]) < scene.small(-1, 0.3, 1))
     bound, consistent = el.fogel_huang(
         prior, rows, *readings(scene, rows, x, spread), tighten=scene.rng.random() < 0.7
     )

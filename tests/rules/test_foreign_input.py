@@ -51,6 +51,32 @@ def test_a_label_is_no_unit_and_no_mask(point):
     assert DISC.distance(point) == 4
 
 
+class Quantity:
+    """Wraps any array, as Pint does."""
+
+    units = "km"
+
+    def __init__(self, magnitude):
+        self.magnitude = magnitude
+
+    def __getattr__(self, name):
+        return getattr(self.magnitude, name)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        Quantity(np.ma.array([2, 9], mask=[False, True])),
+        Quantity(da.from_array([2, np.nan])),
+        xr.DataArray([2, np.nan], attrs={"units": "km"}),
+    ],
+    ids=["masked", "lazy", "labelled"],
+)
+def test_a_wrapper_hides_neither_its_unit_nor_a_mask(x):
+    with pytest.warns(UserWarning, match="x carries the unit km"):
+        assert_allclose(gchi2.sf(x, [1, 1]), [np.exp(-1), np.nan])
+
+
 def test_a_mask_of_any_library_counts_as_nan():
     mask = np.array([False, True])
     for x in (tagged([2, 9], mask=mask), tagged([0, 0], mask=mask, unmasked=np.array([2, 9]))):

@@ -244,3 +244,30 @@ def test_exact_readings_that_repeat_each_other_must_agree():
     found, consistent = outer_intersection(DISC, Ellipsoid.ball(readings, 0), matrix=rows)
     assert_array_equal(consistent, [True, False])
     assert_is(found[0], [0.5, 0.5], [[0.25, -0.25], [-0.25, 0.25]])
+
+
+def test_a_wide_prior_is_forgotten_when_it_is_flat_or_a_plane_makes_it_so(rng):
+    rows, bounds = rng.normal(size=(300, 3)), np.full(300, 0.01)
+    flat = Ellipsoid([0, 0, 0], 1e12 * (3 * np.eye(3) - 1)), bounds
+    for prior, widths in (flat, (Ellipsoid.ball([0, 0, 0], 1e12), np.r_[0, bounds[1:]])):
+        found, _ = fogel_huang(prior, rows, np.zeros(300), widths)
+        assert found.axes().semi_axes[0] < 0.02
+
+
+@pytest.mark.parametrize("n", [3, 14])
+def test_as_many_planes_as_dimensions_leave_a_point(rng, n):
+    rows, truth = rotations(rng, 1, n)[0], rng.normal(size=n)
+    found, consistent = fogel_huang(Ellipsoid.ball(np.zeros(n), 1e3), rows, rows @ truth, 0)
+    assert consistent
+    assert_allclose(found.center, truth, atol=1e-9)
+    assert found.axes().semi_axes[0] < 1e-6
+
+
+def test_exact_readings_never_shrink_a_set_into_underflow():
+    fused = start = Ellipsoid.ball([0.3], 1)
+    for _ in range(40):
+        fused, _ = outer_intersection(fused, Ellipsoid.ball([0], 0))
+    cut, consistent = fogel_huang(start, np.ones((40, 1)), np.zeros(40), 0)
+    assert consistent
+    for E in (fused, cut):
+        assert E.center[0] ** 2 < E.shape_matrix[0, 0] < 1e-280

@@ -1,5 +1,7 @@
 """What a thin or flat matrix stands for: in a set that is tested, in a gate and in a region."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -157,3 +159,30 @@ def test_a_distance_off_the_plane_is_vast_and_never_refused(rng):
         Estimate(rng.normal(size=(4000, 3)), cov, bound), Estimate(ORIGIN, bound=other)
     )
     assert np.median(found.distance2) > 1e12
+
+
+def test_a_long_flat_error_does_not_swallow_a_regular_covariance():
+    across, line = np.multiply.outer([0.1, 0.3, 1], [1, -1]), np.ones((2, 2))
+    exact = np.sum(across**2, axis=1) / 1e-4
+    mapped = el.discrepancy(
+        Estimate([0], [[1e12]]), Estimate(across, 1e-4 * np.eye(2)), Hx=[[1], [1]]
+    )
+    assert_allclose(mapped.distance2, exact, rtol=1e-6)
+    found = el.discrepancy(Estimate(across, 1e-4 * np.eye(2), 1e10 * line), Estimate([0, 0]))
+    thickness = 8 * np.sqrt(2 * 2.0**-52) * 1e5
+    assert_allclose(np.sqrt(found.distance2), np.sqrt(exact) - thickness / 1e-2, rtol=1e-3)
+
+
+def test_a_singular_gaussian_that_only_touches_the_boundary_has_no_mass(rng):
+    points = directions(rng, 200, 3)
+    tangent = 0.01 * (np.eye(3) - points[..., None] * points[:, None])
+    assert Ellipsoid.ball(ORIGIN, 1).gaussian_mass(points, tangent).max() < 1e-6
+
+
+@pytest.mark.parametrize(("radius", "thickest"), [(2, 1e-3), (2e3, 0.03)])
+def test_a_section_by_a_large_turned_disc_stays_thin(radius, thickest):
+    disc = Ellipsoid(ORIGIN, radius**2 * (np.eye(3) - 1 / 3))
+    for pair in itertools.permutations([disc, Ellipsoid.ball(ORIGIN, 1)]):
+        *within, across = el.outer_intersection(*pair).ellipsoid.axes().semi_axes
+        assert_allclose(within, 1, rtol=thickest**2)
+        assert across < thickest
