@@ -55,8 +55,9 @@ def definite(n):
     return root @ root.swapaxes(1, 2) + np.eye(n)
 
 
+# All at once, since they draw from one generator: their numbers must not depend on who asks first.
+_MODULES = [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+
+
 def collect(list_name):
-    modules = (
-        import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)
-    )
-    return [entry for module in modules for entry in getattr(module, list_name, [])]
+    return [entry for module in _MODULES for entry in getattr(module, list_name, [])]
