@@ -203,12 +203,7 @@ class TruncatedFilter {
     if (!kalman) eta = given_bound(eta.mean, split.L, seen, active);
 
     auto rest = join(root, Matrix<D>(n, m, 0.0));
-    Matrix<D> gain(n, m, 0.0);
-    for (int pass = 0; pass < 2; ++pass) {  // a vague prior leaves rounding far above the noise
-      const Matrix<D> along = rest * transpose(split.O);
-      rest = rest - along * split.O;
-      gain = gain + along;
-    }
+    const Matrix<D> gain = split.project_out(rest);
     mean = select(active, mean + gain * eta.mean, mean);
     root = select(active, standard_factor(join(rest, gain * eta.root)), root);
   }
