@@ -156,7 +156,7 @@ class Discrepancy(Value):
         """A lower and an upper bound on the distance, each certified up to rounding.
 
         They are normally within 1e-9 of max(1, distance2), and never beyond 1e-6 while the distance
-        is below 1e12. Off the plane of a singular covariance it is that large, or infinite.
+        is below 1e12.
         """
         return Bounds(self._lower[()], self._upper[()])
 
