@@ -119,6 +119,9 @@ class Span {
     thickness_ = flat_thickness(own.rows()) * max_abs(scale_rows(inverses(widths_), flat));
   }
 
+  template <class C>
+  Span(const Matrix<D, C>& joined, const Vector<D>& flat) : Span(joined, row_norms(joined), flat) {}
+
   /// The standard factor of the sum of the shape matrices.
   const Matrix<D>& factor() const { return factor_; }
 

@@ -135,7 +135,7 @@ template <class D, class M>
   const Vector<D> slack = rounding_of_center(a.center, reach, margin) +
                           margin * (abs(K) * link.size + abs(spread) * abs(p));
   spread = sqrt(max(level, 0.0)) * spread;
-  const Vector<D> lost = entrywise(reach, [&](int /*i*/) { return select(b_flat, 1.0, 0.0); });
+  const Vector<D> lost(a.dim(), {}, select(b_flat, 1.0, 0.0));
   const Matrix<D> factor =
       widen(spread, scales_after_narrowing(row_norms(spread), reach, slack, lost), slack, margin);
   // Where rounding has eaten the gain, the operand is the better bound.
@@ -169,7 +169,7 @@ Narrowed<D> outer_intersection(const Ellipsoid<D>& a, const Matrix<M, D>& H, con
   const Truth<D> suspected =
       !in_range || !intersects(Ellipsoid<M>{Vector<M>(m, {}, 0.0), triangularize(pencil.A)},
                                Ellipsoid<M>{e, pencil.B}, in_range);
-  Truth<D> consistent = any(suspected) ? !link.is_refuted(suspected) : !suspected;
+  Truth<D> consistent = !link.is_refuted(suspected);
 
   const Spectrum<M> shares = spectrum(pencil, e, b_flat);
   const Real<D> log_ratio = detail::weight_of_fusion(shares, rank_of(a.factor));

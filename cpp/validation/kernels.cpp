@@ -56,6 +56,9 @@ class MappedEstimate {
     return standard_factor(H * F, abs(H) * row_norms(F));
   }
 
+  /// The map may look straight across a flat bound, which its matrix then does not show.
+  Truth<M> maps_a_flat_bound() const { return max_abs(flat_) > 0.0 && items_.has(map_); }
+
   /// The `flat_widths` of the bound, before or after the map, given its `factor`.
   Vector<M> flat_widths_of(const Matrix<M>& factor) const {
     const Vector<M> after = flat_widths(factor);
@@ -76,17 +79,13 @@ class MappedEstimate {
   Vector<M> value;
   Matrix<M> cov, bound;
   Vector<M> deviation, reach;  ///< the roots of their diagonals, rounded up
-  /// The map may look straight across a flat bound, which its matrix then does not show.
-  Truth<M> mapped_flat = false;
 
  private:
   template <class N>
   void measure_flatness(const Matrix<N>& F) {
     flat_ = Vector<M>(m_, {}, 0.0);
-    mapped_flat = false;
     if (!any(is_flat(F))) return;
     flat_ = abs(items_.unchecked(map_, m_, F.rows())) * flat_widths(F);
-    mapped_flat = max_abs(flat_) > 0.0 && items_.has(map_);
     reach = reach + T(8 * flat_thickness(m_)) * flat_;
   }
 
@@ -151,7 +150,7 @@ class Problem : Names<kPair, kEstimate> {
 
   [[gnu::noinline]] Truth<M> sets_meet() const {
     const Ellipsoid<M> a = {x.value, x.factor(kBound)}, b = {y.value, y.factor(kBound)};
-    const Truth<M> careful = items_.live() && (x.mapped_flat || y.mapped_flat);
+    const Truth<M> careful = items_.live() && (x.maps_a_flat_bound() || y.maps_a_flat_bound());
     const Truth<M> meet = intersects(a, b, items_.live() && !careful);
     if (!any(careful)) return meet;
     const Vector<M> flat = x.flat_widths_of(a.factor) + y.flat_widths_of(b.factor);
@@ -168,7 +167,7 @@ class Problem : Names<kPair, kEstimate> {
     const Matrix<M> zero(z.rows(), z.rows(), 0.0), difference = joint ? gram(joint_) : zero;
     const SplitByMatrices<M> matrices(
         {&x.bound, &y.bound, joint ? &difference : &x.cov, joint ? &zero : &y.cov}, z,
-        !x.mapped_flat && !y.mapped_flat);
+        !x.maps_a_flat_bound() && !y.maps_a_flat_bound());
     gate.try_plain(matrices.covariance(), z);
     if (any(gate.open())) gate.search(matrices, kFastEvaluations, witness);
     if (any(gate.open())) solve_by_factors(gate, witness);

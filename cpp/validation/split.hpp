@@ -82,7 +82,7 @@ template <class M>
 Vector<M> settle_flatness(Four<Matrix<M>>& F, const Four<Vector<M>>& flat) {
   const Vector<M> sum = flat[kP] + flat[kQ] + flat[kA] + flat[kB];
   if (!any(max_abs(sum) > 0.0)) return sum;
-  const Span<M> span(side_by_side(F), row_norms(side_by_side(F)), sum);
+  const Span<M> span(side_by_side(F), sum);
   const Truth<M> crossed = max_abs(sum) > 0.0 && (span.drops(F[kA]) || span.drops(F[kB]));
   if (!any(crossed)) return sum;
   for (const Source bound : {kP, kQ}) {
@@ -101,7 +101,7 @@ class SplitByFactors {
   /// `origin` is the size of the numbers whose difference z is, and `flat` sums the `flat_widths`.
   SplitByFactors(const Four<Matrix<M>>& factors, const Vector<M>& z, const Vector<M>& origin,
                  const Vector<M>& flat)
-      : span_(side_by_side(factors), row_norms(side_by_side(factors)), flat),
+      : span_(side_by_side(factors), flat),
         z_(span_.locate(z, origin)),
         F_(for_sources([&](int i) { return span_.coordinates(factors[i]); })),
         sets_(norm(z_.coordinates) + norm(F_[kP]) + norm(F_[kQ])),

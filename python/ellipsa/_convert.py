@@ -96,33 +96,30 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
 def _real_array(value: Any, name: str) -> NDArray[Any]:
     if hasattr(value, "batch_shape"):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
-    if type(value) is np.ndarray or isinstance(value, np.generic):
-        return _plain_array(value, name)
     if isinstance(value, list | tuple):
-        return _plain_array(_unmask(value, name) if _has_rich_parts(value) else value, name)
-    value = (layers := _layers(value))[-1]
-    mask = _own_attribute(value, "mask")
-    if isinstance(mask, np.ndarray | np.bool_ | bool):
-        array = np.where(mask, np.nan, _plain_array(getattr(value, "unmasked", value), name))
-    else:
-        array = _plain_array(value, name)
+        return _masked_as_nan(_unmask(value, name) if _has_rich_parts(value) else value, name)
+    if type(value) is np.ndarray:
+        return _masked_as_nan(value, name)
+    layers = _layers(value)
+    array = _masked_as_nan(layers[-1], name)
     _warn_of_unit(layers, name)
     return array
 
 
-def _plain_array(value: Any, name: str) -> NDArray[Any]:
+def _masked_as_nan(value: Any, name: str) -> NDArray[Any]:
+    unmasked = _own_attribute(value, "unmasked")
     try:
-        array = np.asanyarray(value)
+        given = np.asanyarray(value if unmasked is None else unmasked)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
-    masked = sys.modules.get("numpy.ma")  # nothing is masked until that is imported
-    if masked and isinstance(array, masked.MaskedArray):
-        bare = _plain_array(np.asarray(masked.getdata(array)), name)
-        return np.where(masked.getmaskarray(array), np.nan, bare)
-    array = np.asarray(array)
+    array = np.asarray(given)
     if array.dtype.kind == "O":
-        return _from_objects(array, name)
+        array = _from_objects(array, name)
     _expect_real(array.dtype, name)
+    # A variable of a file shows its mask only once it is an array.
+    for mask in (_own_attribute(value, "mask"), getattr(given, "mask", None)):
+        if isinstance(mask, np.ndarray | np.bool_ | bool):
+            return np.where(mask, np.nan, array)
     return array
 
 

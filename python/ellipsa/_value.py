@@ -89,7 +89,7 @@ class Value:
 
     def _store_checked(self, **parts: Any) -> None:
         """Store the results of separate kernels: an item that failed in one fails in all."""
-        self._take(parts, True)
+        self._take(parts, check=True)
 
     @classmethod
     def _of(cls: type[V], **parts: Any) -> V:
@@ -100,7 +100,7 @@ class Value:
     @classmethod
     def _checked(cls: type[V], **parts: Any) -> V:
         value = object.__new__(cls)
-        value._take(parts, True)
+        value._take(parts, check=True)
         return value
 
     @classmethod

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._convert import as_array, broadcast_batches
+from .._errors import warn
 from .._options import options, settings
 from .._progress import progress_bar
 from ._encounter import Encounter
@@ -132,10 +132,9 @@ def read_cdm(
         raise
     exact = np.flatnonzero((records["covariances"] == 0).all((2, 3)).any(1))
     if exact.size:
-        warnings.warn(
+        warn(
             f"an object's covariance is all zeros in {exact.size} of {len(names)} files, first in "
             f"{names[exact[0]]}: if it stands for an unknown one, the probability may be far too "
-            "small",
-            stacklevel=2,
+            "small"
         )
     return encounter
