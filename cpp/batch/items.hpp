@@ -8,6 +8,9 @@
 
 namespace ellipsa {
 
+/// A place along an axis, for each lane.
+using Places = std::array<int, kWidth>;
+
 /// The current group of items: kWidth of them if T is Lanes, one if it is double.
 template <class T>
 class Items : public Cursor {
@@ -40,6 +43,23 @@ class Items : public Cursor {
   ELLIPSA_INLINE T entry(In input, std::ptrdiff_t i = 0, std::ptrdiff_t j = 0) const {
     const auto [start, down, across] = steps_of(input);
     return fetch(source(input.index), start + i * down + j * across);
+  }
+
+  /// The same of one lane's item.
+  ELLIPSA_INLINE double entry_in_lane(int lane, In input, std::ptrdiff_t i, int j) const {
+    const auto [start, down, across] = steps_of(input);
+    return read(source(input.index).at[lane] + start + i * down + j * across);
+  }
+
+  /// Entry (i, j) of what each lane has at its own place along the first free axis, unchecked.
+  ELLIPSA_INLINE T entry_at(In input, const Places& places, int i = 0, int j = 0) const {
+    const auto [start, along, down] = steps_of(input);
+    const std::ptrdiff_t across = plan().inputs[input.index].core_strides[input.depth + 2];
+    Source own;
+    for (int lane = 0; lane < (kOnLanes<T> ? kWidth : 1); ++lane) {
+      own.at[lane] = source(input.index).at[lane] + places[lane] * along;
+    }
+    return fetch(own, start + i * down + j * across);
   }
 
   template <class R, class C>
@@ -78,6 +98,14 @@ class Items : public Cursor {
     const unsigned bits = lane_bits(verdict);
     for (int lane = 0, end = count(); lane < end; ++lane)
       to[lane * array.entries] = static_cast<char>(bits >> lane & 1U);
+  }
+  /// Sets the verdict that each of these lanes has at its own place after the start of `output`.
+  void affirm_at(Out output, const Places& places, Flags lanes) {
+    const Output& array = plan().outputs[output.index];
+    if (array.data == nullptr) return;
+    for_each_lane(to_lanes(lanes && live_), [&](int lane) {
+      array.data[(first() + lane) * array.entries + output.first + places[lane]] = 1;
+    });
   }
 
  private:

@@ -21,7 +21,6 @@ Matrix<Plane> read_square(const Items<T>& items, In input) {
 
 /// Where a point is present: a NaN in either coordinate marks it as missing.
 inline Mask is_present(const Vector<Plane>& z) { return !(is_nan(z[0]) || is_nan(z[1])); }
-inline Mask has_infinity(const Vector<Plane>& z) { return abs(z[0]) == kInf || abs(z[1]) == kInf; }
 
 /// It was checked when it was made.
 template <class D>

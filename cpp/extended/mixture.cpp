@@ -9,28 +9,52 @@
 namespace ellipsa::extended {
 namespace {
 
-/// The disc: one Gaussian in the middle and two rings, of equal spread and with the covariance I/4
-/// of a uniform law.
+/// Gaussians of equal spread that stand for the sources on the unit disc.
 struct Disc {
   static constexpr int kParts = 19;
   static constexpr double kInnerRadius = 0.389, kOuterRadius = 0.778;
   static constexpr double kMiddleShare = 0.037, kInnerShare = 0.278, kOuterShare = 0.685;
+  /// With this spread, `filled` has the covariance I/4 of a uniform law.
   static constexpr double kVariance = (0.5 - kInnerShare * kInnerRadius * kInnerRadius -
                                        kOuterShare * kOuterRadius * kOuterRadius) /
                                       2;
   /// A last part of no weight fills the last block.
-  std::array<double, kParts + 1> x{}, y{}, weight{kMiddleShare};
+  std::array<double, kParts + 1> x{}, y{}, weight{};
 
-  Disc() noexcept {
-    for (int k = 1; k < kParts; ++k) {
-      const bool inner = k <= 6;
-      const double angle = inner ? kPi * k / 3 : kPi * (k + 0.5) / 6;
-      x[k] = (inner ? kInnerRadius : kOuterRadius) * std::cos(angle);
-      y[k] = (inner ? kInnerRadius : kOuterRadius) * std::sin(angle);
-      weight[k] = inner ? kInnerShare / 6 : kOuterShare / 12;
+  /// One in the middle, and two rings.
+  static Disc filled() noexcept {
+    Disc disc;
+    disc.set(0, 0, 0, kMiddleShare);
+    for (int k = 1; k <= 6; ++k) disc.set(k, kInnerRadius, kPi * k / 3, kInnerShare / 6);
+    for (int k = 7; k < kParts; ++k) {
+      disc.set(k, kOuterRadius, kPi * (k + 0.5) / 6, kOuterShare / 12);
     }
+    return disc;
+  }
+
+  /// As a scanner far along the first axis sees it: twelve on the near half of the outline, each
+  /// weighted by the beams that it meets, and seven for what returns from further in.
+  static Disc lit() noexcept {
+    constexpr double kOutlineShare = 0.75, kDeepRadius = 0.55;
+    Disc disc;
+    for (int k = 0; k < 7; ++k) {
+      disc.set(k, k == 0 ? 0 : kDeepRadius, kPi * k / 3, (1 - kOutlineShare) / 7);
+    }
+    for (int k = 7; k < kParts; ++k) {
+      const double angle = kPi * (k - 12.5) / 12;
+      disc.set(k, 1, angle, kOutlineShare * std::sin(kPi / 24) * std::cos(angle));
+    }
+    return disc;
+  }
+
+  void set(int k, double radius, double angle, double share) {
+    x[k] = radius * std::cos(angle);
+    y[k] = radius * std::sin(angle);
+    weight[k] = share;
   }
 };
+
+const Disc kFilledDisc = Disc::filled(), kLitDisc = Disc::lit();
 
 /// One wide Gaussian beside the disc absorbs stray sources.
 constexpr double kStrayShare = 0.01, kStrayVariance = 1;
@@ -142,9 +166,8 @@ ELLIPSA_INLINE Lanes fade(Lanes x) {
   return select(x < kNegligibleLog, 0.0, exp_in_range(max(x, kNegligibleLog)));
 }
 
-Update uniform_update(const OnDisc& point) {
-  static const Disc kDisc;
-  const Update disc = Kalman(point, Disc::kVariance).over(kDisc, point.u);
+Update with_strays(const OnDisc& point, const Disc& sources) {
+  const Update disc = Kalman(point, Disc::kVariance).over(sources, point.u);
   const Update stray = Kalman(point, kStrayVariance).centered(point.u);
   const Mask disc_leads = disc.exponent > stray.exponent;
   const Lanes lesser = fade(-abs(disc.exponent - stray.exponent));
@@ -156,19 +179,34 @@ Update uniform_update(const OnDisc& point) {
           max(disc.exponent, stray.exponent)};
 }
 
+/// The rotation of the disc that puts the sensor on its first axis. Any will do for a sensor at the
+/// center.
+Matrix<Plane> facing(const Shape& L, const Vector<Plane>& sensor) {
+  const auto near_one = [](const Vector<Plane>& v) { return inverse_power_of_two(max_abs(v)) * v; };
+  const Vector<Plane> t = near_one(L.to_disc(near_one(sensor)));
+  const Lanes length2 = dot(t, t);
+  return select(length2 == 0.0, identity(Plane{}),
+                rsqrt(length2) * by_rows(t[0], t[1], -t[1], t[0]));
+}
+
 /// The update of the center at one node. Its mass is that of z, in units of `1/unit`.
-Update at_node(const Sighting& sighting, const Node& node, Lanes unit, bool uniform_sources) {
+Update at_node(const Sighting& sighting, const Node& node, Lanes unit, Sources sources) {
   const Matrix<Seen>& U = sighting.U;
   const auto step = each<kSeen>([&](int i) {
     return mul_add(U(i, 0), node.e[0], mul_add(U(i, 1), node.e[1], U(i, 2) * node.e[2]));
   });
   const auto [a, b, c] = sighting.shape;
   const Shape L = {a + step[kA], b + step[kB], c + step[kC]};
-  const OnDisc point = {L.to_disc(sighting.offset - pair(step[kX], step[kY])),
-                        L.to_disc(by_rows(U(kX, 3), U(kX, 4), U(kY, 3), U(kY, 4))),
-                        L.to_disc(sighting.noise)};
-  Update update =
-      uniform_sources ? uniform_update(point) : Kalman(point, kGaussianVariance).centered(point.u);
+  OnDisc point = {L.to_disc(sighting.offset - pair(step[kX], step[kY])),
+                  L.to_disc(by_rows(U(kX, 3), U(kX, 4), U(kY, 3), U(kY, 4))),
+                  L.to_disc(sighting.noise)};
+  if (sources == Sources::kContour) {
+    const Matrix<Plane> G = facing(L, sighting.sensor - pair(step[kX], step[kY]));
+    point = {G * point.u, G * point.A, G * point.K};
+  }
+  Update update = sources == Sources::kGaussian
+                      ? Kalman(point, kGaussianVariance).centered(point.u)
+                      : with_strays(point, sources == Sources::kContour ? kLitDisc : kFilledDisc);
   // One over the area: the factor that the paper's likelihood lacks.
   update.mass *= (L.a * unit) * (L.b * unit);
   return update;
@@ -176,13 +214,13 @@ Update at_node(const Sighting& sighting, const Node& node, Lanes unit, bool unif
 
 }  // namespace
 
-Posterior mixture(const Sighting& sighting, bool uniform_sources) {
+Posterior mixture(const Sighting& sighting, Sources sources) {
   constexpr int kCount = kNodes.size();
   const Lanes unit = inverse_power_of_two(sighting.shape.a);
   std::array<Update, kCount> updates;
   Lanes top = -kInf;
   for (int j = 0; j < kCount; ++j) {
-    updates[j] = at_node(sighting, kNodes[j], unit, uniform_sources);
+    updates[j] = at_node(sighting, kNodes[j], unit, sources);
     top = max(top, updates[j].exponent);
   }
 
@@ -220,6 +258,20 @@ Posterior mixture(const Sighting& sighting, bool uniform_sources) {
     }
   }
   return result;
+}
+
+// The exact moments of the mixture of the posterior, with weight p, and the prior N(0, I).
+Posterior amid_clutter(const Posterior& if_true, Lanes clutter) {
+  const Lanes log_clutter = log(clutter);
+  const Mask object_leads = if_true.log_likelihood > log_clutter;
+  const Lanes odds = exp(-abs(if_true.log_likelihood - log_clutter));
+  const Lanes greater = 1.0 / (1.0 + odds), lesser = odds * greater;
+  const Lanes p = select(object_leads, greater, lesser), q = select(object_leads, lesser, greater);
+  const Matrix<Seen> cov =
+      p * if_true.cov + q * identity(Seen{}) + gram(sqrt(p * q) * if_true.mean);
+  const Mask clean = clutter == 0.0;
+  return {p * if_true.mean, select(clean, if_true.cov, cov),
+          max(log_clutter, if_true.log_likelihood) + log1p(odds)};
 }
 
 }  // namespace ellipsa::extended

@@ -14,6 +14,7 @@ inline constexpr int kShapeColumns = 3;
 struct Sighting {
   Shape shape;
   Vector<Plane> offset;  ///< the point less the center: nothing else depends on the origin
+  Vector<Plane> sensor;  ///< less the center too
   Matrix<Plane> noise;   ///< a factor of the point's covariance
   Matrix<Seen> U;
 };
@@ -28,8 +29,14 @@ struct Posterior {
 Posterior baum_uniform(const Sighting& sighting);
 /// The same for a Gaussian one.
 Posterior baum_gaussian(const Sighting& sighting, Lanes mean, Lanes variance);
-/// Moment matching against the density of the point, for sources that fill the ellipse evenly or
-/// are Gaussian with the same covariance.
-Posterior mixture(const Sighting& sighting, bool uniform_sources);
+
+/// Where the sources lie: evenly in the ellipse, Gaussian with the same covariance, or mostly on
+/// the side of the outline that faces the sensor.
+enum class Sources { kUniform, kGaussian, kContour };
+
+/// Moment matching against the density of the point.
+Posterior mixture(const Sighting& sighting, Sources sources);
+/// The same if the point may be false: its likelihood is that density plus `clutter`.
+Posterior amid_clutter(const Posterior& if_true, Lanes clutter);
 
 }  // namespace ellipsa::extended

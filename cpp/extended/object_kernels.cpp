@@ -126,7 +126,8 @@ struct FromScan : Kernel<"extended_from_scan",
 
 /// An object and one point, whose noise comes as a factor.
 constexpr Text kSighting = "object:ExtendedObject(n), z(2), noise_cov(2,2)";
-constexpr auto kModelled = kSighting + ", scaling_mean()=0, scaling_variance()=0, model";
+constexpr auto kModelled =
+    kSighting + ", scaling_mean()=0, scaling_variance()=0, sensor(2)=0, clutter()=0, model";
 
 struct PointReader : Names<kSighting, kObject> {
   template <class T>
@@ -142,10 +143,14 @@ struct Updater : Names<kModelled, kObject> {
   /// Returns the log-likelihood of the point.
   template <class D>
   static Real<D> apply(Items<Real<D>>& items, Extension /*of*/, State<D>& state) {
-    const Point point = PointReader::read(items, signature);
+    using T = Real<D>;
+    Point point = PointReader::read(items, signature);
+    point.sensor = read_pair(items, in<"sensor">);
+    items.fail(from_lanes<T>(!all_finite(point.sensor)), cause::kNotFinite, in<"sensor">);
+    point.clutter = read_nonnegative(items, in<"clutter">);
     const Model model =
         read_model(items, option<"model">, in<"scaling_mean">, in<"scaling_variance">);
-    const Real<D> log_likelihood = update(state, point, model);
+    const T log_likelihood = update(state, point, model);
     items.fail(is_nan(log_likelihood), cause::kOutOfRange);
     return log_likelihood;
   }

@@ -13,14 +13,11 @@ template <class D>
 State<D> start(D n, const Vector<Plane>& center, const Matrix<Plane>& F,
                const Matrix<Plane>& center_cov, Lanes size_variance) {
   State<D> state = {{n, {}, 0.0}, {n, n, 0.0}};
-  const Shape shape = Shape::of(F);
   for (const int i : {kX, kY}) {
     state.mean[i] = center[i];
     for (const int j : {kX, kY}) state.cov(i, j) = center_cov(i, j);
   }
-  state.mean[kA] = shape.a;
-  state.mean[kB] = shape.b;
-  state.mean[kC] = shape.c;
+  set_shape(state.mean, Shape::of(F));
   add_shape_noise(state, size_variance, 0.0);
   return state;
 }
@@ -38,12 +35,7 @@ inline SourceSpread spread_of_sources(const Matrix<Plane>& scatter, Lanes count,
   // Two imaginary points on a circle of the same size keep a short scan from being flat.
   const Lanes dof = count - 1.0;
   const Matrix<Plane> S = 1.0 / (dof + 2.0) * (scatter + trace(scatter) / dof * identity(Plane{}));
-  const Matrix<Plane> excess = S - gram(noise);
-  const Lanes half_gap = 0.5 * (excess(0, 0) - excess(1, 1)), off = excess(0, 1);
-  const Lanes tangent =
-      select(off == 0.0, 0.0, off / (half_gap + copysign(norm(pair(half_gap, off)), half_gap)));
-  const Matrix<Plane> axes =
-      1.0 / sqrt(1.0 + tangent * tangent) * by_rows(1.0, tangent, -tangent, 1.0);
+  const Matrix<Plane> axes = principal_axes(S - gram(noise));
 
   // What is left beside the noise is taken as no less than the noise's own sampling error.
   const Matrix<Plane> total = axes * S * transpose(axes), blur = gram(axes * noise);

@@ -47,6 +47,14 @@ inline Lanes trace(const Matrix<Plane>& A) { return A[0] + A[3]; }
 inline Lanes determinant(const Matrix<Plane>& A) { return mul_add(A[0], A[3], -(A[1] * A[2])); }
 inline Matrix<Plane> adjugate(const Matrix<Plane>& A) { return by_rows(A[3], -A[1], -A[2], A[0]); }
 
+/// The rotation whose rows are the eigenvectors of a symmetric matrix.
+inline Matrix<Plane> principal_axes(const Matrix<Plane>& A) {
+  const Lanes half_gap = 0.5 * (A(0, 0) - A(1, 1)), off = A(0, 1);
+  const Lanes tangent =
+      select(off == 0.0, 0.0, off / (half_gap + copysign(norm(pair(half_gap, off)), half_gap)));
+  return 1.0 / sqrt(1.0 + tangent * tangent) * by_rows(1.0, tangent, -tangent, 1.0);
+}
+
 struct Shape {
   Lanes a, b, c;
 
@@ -78,6 +86,13 @@ struct Shape {
 template <class D>
 Shape shape_of(const Vector<D>& mean) {
   return {mean[kA], mean[kB], mean[kC]};
+}
+
+template <class D>
+void set_shape(Vector<D>& mean, const Shape& shape) {
+  mean[kA] = from_lanes<Real<D>>(shape.a);
+  mean[kB] = from_lanes<Real<D>>(shape.b);
+  mean[kC] = from_lanes<Real<D>>(shape.c);
 }
 
 /// Makes a and b positive. Neither (a, c) -> (-a, -c) nor b -> -b changes the ellipse.

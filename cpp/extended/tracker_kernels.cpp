@@ -1,6 +1,7 @@
 // The tracker of extended objects: one track in each lane, scan by scan and point by point.
 #include "batch/loop.hpp"
 #include "extended/arguments.hpp"
+#include "extended/order.hpp"
 
 namespace ellipsa::extended {
 namespace {
@@ -13,10 +14,24 @@ constexpr Text kTracker =
 using TrackNames =
     Kernel<"extended_track",
            "state:ExtendedObject(n), tracker:ExtendedObjectTracker(), z(T,K,2)=0, "
-           "noise_cov(T,K,2,2)=0, dt(T|1)=0, u(T,n)=0, predict?, update?, model, moves?"
+           "noise_cov(T,K,2,2)=0, dt(T|1)=0, u(T,n)=0, sensor(T,2)=0, clutter(T,K)=0, predict?, "
+           "update?, model, moves?"
            " -> steps:ExtendedObject(T,n), steps.consistent?(T), final:ExtendedObject(n), "
            "final.consistent?(), log_likelihood(T), accepted?(T,K)",
            kObject, kTracker>;
+
+/// The noise of least trace among the points of a scan, and the first of several that tie.
+struct SharpestNoise {
+  Matrix<Plane> factor{{}, {}, 0.0};
+  Mask found = false;
+
+  void consider(const Matrix<Plane>& noise, Mask wanted) {
+    // The traces of one noise in two orientations differ by rounding.
+    const Mask sharper = dot(noise, noise) < (1 - noise_level(4)) * dot(factor, factor);
+    factor = select(wanted && (sharper || !found), noise, factor);
+    found = found || wanted;
+  }
+};
 
 /// One group of tracks.
 template <class D>
@@ -24,7 +39,7 @@ class Tracker : TrackNames {
  public:
   using T = Real<D>;
 
-  Tracker(Items<T>& items, D n)
+  Tracker(Items<T>& items, D n, ScanOrder<T>& order)
       : state_(read_state(items, in<"state">, n)),
         model_(read_model(items, option<"model">, in<"tracker.scaling_mean">,
                           in<"tracker.scaling_variance">)),
@@ -32,7 +47,8 @@ class Tracker : TrackNames {
         size_noise_(items.scalar(in<"tracker.size_noise">)),
         turn_noise_(items.scalar(in<"tracker.turn_noise">)),
         threshold_(gate_threshold(items.scalar(in<"tracker.gate">))),
-        items_(items) {}
+        items_(items),
+        order_(order) {}
 
   void run() {
     run_over_time(
@@ -83,39 +99,64 @@ class Tracker : TrackNames {
     }
   }
 
+  /// Each lane goes through its own points. One whose point the gate refuses moves on while the
+  /// others wait, so that an update has a point in every lane that has any left.
   void absorb(int t) {
     constexpr int kPointsInPulse = kOnLanes<T> ? 256 : 1;
     const int points = items_.extent(axis<'K'>);
-    Truth<D> saw_any = false, took_any = false;
+    const std::ptrdiff_t first = std::ptrdiff_t{t} * points;
+    for (int k = 0; k < points; ++k) items_.put_verdict({out<"accepted">, first + k}, false);
+    order_.start(items_, {in<"z">, t}, points);
+    const Truth<D> saw_any = order_.pending();
+    const Shape before = shape_of(state_.mean);
+    SharpestNoise sharpest;
     log_likelihood_ = 0.0;
-    for (int k = 0; k < points; ++k) {
-      const Vector<Plane> z = read_pair(items_, {in<"z">, t, k});
-      items_.fail(from_lanes<T>(has_infinity(z)), cause::kInfinite, in<"z">);
-      const Truth<D> present = items_.live() && from_lanes<T>(is_present(z));
-      const Truth<D> taken = any(present) ? take({z, noise(t, k)}, present) : present;
-      items_.put_verdict({out<"accepted">, std::ptrdiff_t{t} * points + k}, taken);
-      saw_any = saw_any || present;
-      took_any = took_any || taken;
+    for (Truth<D> pending = false; any(pending = items_.live() && order_.pending());) {
+      const Point point = read_point(t, pending);
+      if (const Truth<D> refused = pending && is_refused(point); any(refused)) {
+        order_.advance(refused);
+      } else {
+        take(point, pending);
+        sharpest.consider(point.noise, to_lanes(pending));
+        items_.affirm_at({out<"accepted">, first}, order_.places(), pending);
+        order_.advance(pending);
+      }
       if (++since_pulse_ < kPointsInPulse) continue;
       since_pulse_ = 0;
       if (!items_.pulse()) return;
     }
-    consistent_ = took_any || !saw_any;
+    consistent_ = from_lanes<T>(sharpest.found) || !saw_any;
+    if (!model_.is_mixture()) return;
+    const Mask drifts = sharpest.found && to_lanes(size_noise_ + turn_noise_ > 0.0);
+    if (!any(drifts)) return;
+    const Matrix<Plane> noise = select(drifts, sharpest.factor, Matrix<Plane>({}, {}, 0.0));
+    set_shape(state_.mean, restore_hidden_axes(before, shape_of(state_.mean), noise));
   }
 
-  Matrix<Plane> noise(int t, int k) const {
-    if (items_.has(in<"noise_cov">)) return read_square(items_, {in<"noise_cov">, t, k});
-    return read_square(items_, in<"tracker.noise_factor">);
+  /// A NaN in the noise, the sensor or the clutter comes from an item that failed its own check.
+  Point read_point(int t, Truth<D> wanted) {
+    const auto entry = [&](In input, int i, int j) {
+      return items_.entry_at({input, t}, order_.places(), i, j);
+    };
+    const In noise = in<"noise_cov">;
+    Point point = {pair(entry(in<"z">, 0, 0), entry(in<"z">, 1, 0)),
+                   items_.has(noise) ? by_rows(entry(noise, 0, 0), entry(noise, 0, 1),
+                                               entry(noise, 1, 0), entry(noise, 1, 1))
+                                     : read_square(items_, in<"tracker.noise_factor">)};
+    if (items_.has(in<"sensor">)) point.sensor = read_pair(items_, {in<"sensor">, t});
+    if (items_.has(in<"clutter">)) point.clutter = entry(in<"clutter">, 0, 0);
+    const Mask finite =
+        all_finite(point.noise) && all_finite(point.sensor) && is_finite(point.clutter);
+    items_.fail(wanted && from_lanes<T>(!finite), cause::kNotFinite, noise);
+    return point;
   }
 
-  /// Updates the lanes of `wanted` whose point passes the gate, and returns them.
-  Truth<D> take(const Point& point, Truth<D> wanted) {
-    items_.fail(wanted && from_lanes<T>(!all_finite(point.noise)), cause::kNotFinite,
-                in<"noise_cov">);
-    if (any(threshold_ < kInf)) {
-      wanted = wanted && !(from_lanes<T>(gate_distance2(state_, point)) > threshold_);
-      if (!any(wanted)) return wanted;
-    }
+  Truth<D> is_refused(const Point& point) const {
+    if (!any(threshold_ < kInf)) return false;
+    return from_lanes<T>(gate_distance2(state_, point)) > threshold_;
+  }
+
+  void take(const Point& point, Truth<D> wanted) {
     T log_likelihood = 0.0;
     if (any(items_.live() && !wanted)) {
       State<D> updated = state_;
@@ -126,7 +167,6 @@ class Tracker : TrackNames {
     }
     items_.fail(wanted && is_nan(log_likelihood), cause::kOutOfRange);
     log_likelihood_ += select(wanted, log_likelihood, 0.0);
-    return wanted;
   }
 
   void record(int t, bool is_last) {
@@ -143,13 +183,15 @@ class Tracker : TrackNames {
   T period_, size_noise_, turn_noise_, threshold_, log_likelihood_ = 0.0;
   Truth<D> consistent_ = true;
   Items<T>& items_;
+  ScanOrder<T>& order_;
   int since_pulse_ = 0;
 };
 
 struct Track : TrackNames {
   using Unrolled = Sizes<5, 7>;
   static void run(auto& items, auto n) {
-    while (items.next()) Tracker<decltype(n)>(items, n).run();
+    ScanOrder<Real<decltype(n)>> order;
+    while (items.next()) Tracker<decltype(n)>(items, n, order).run();
   }
 };
 
@@ -186,7 +228,35 @@ struct PointNoise : Kernel<"extended_point_noise", "points(2), noise_cov(2,2) ->
   }
 };
 
-const Declarations<Track, Transform, PointNoise> kDeclarations;
+// So may its clutter.
+struct PointClutter : Kernel<"extended_point_clutter", "points(2), clutter() -> clutter()"> {
+  static void run(Items<Lanes>& items) {
+    while (items.next()) {
+      const Lanes clutter =
+          select(is_present(read_pair(items, in<"points">)), items.entry(in<"clutter">), 0.0);
+      items.fail(!is_finite(clutter), cause::kNotFinite, in<"clutter">);
+      items.fail(clutter < 0.0, cause::kNegative, in<"clutter">);
+      items.put(out<"clutter">, clutter);
+    }
+  }
+};
+
+// And the sensor of an empty scan.
+struct ScanSensor : Kernel<"extended_scan_sensor", "points(K,2), sensor(2) -> sensor(2)"> {
+  static void run(Items<Lanes>& items) {
+    while (items.next()) {
+      Mask sees = false;
+      for (int k = 0; k < items.extent(axis<'K'>) && !all(sees); ++k) {
+        sees = sees || is_present(read_pair(items, {in<"points">, k}));
+      }
+      const Vector<Plane> sensor = select(sees, read_pair(items, in<"sensor">), pair(0.0, 0.0));
+      items.fail(!all_finite(sensor), cause::kNotFinite, in<"sensor">);
+      items.put(out<"sensor">, sensor);
+    }
+  }
+};
+
+const Declarations<Track, Transform, PointNoise, PointClutter, ScanSensor> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa::extended

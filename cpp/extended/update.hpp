@@ -11,15 +11,19 @@
 namespace ellipsa::extended {
 
 /// Pickles of trackers store these numbers, so their order stays.
-enum class Method { kUniformSources, kGaussianSources, kBaumUniform, kBaumGaussian };
+enum class Method { kUniformSources, kGaussianSources, kBaumUniform, kBaumGaussian, kContour };
 
 struct Model {
   Method method;
   Lanes scaling_mean, scaling_variance;
 
-  bool is_mixture() const { return method <= Method::kGaussianSources; }
+  bool is_mixture() const {
+    return method != Method::kBaumUniform && method != Method::kBaumGaussian;
+  }
   Posterior operator()(const Sighting& sighting) const {
-    if (is_mixture()) return mixture(sighting, method == Method::kUniformSources);
+    if (method == Method::kUniformSources) return mixture(sighting, Sources::kUniform);
+    if (method == Method::kGaussianSources) return mixture(sighting, Sources::kGaussian);
+    if (method == Method::kContour) return mixture(sighting, Sources::kContour);
     if (method == Method::kBaumUniform) return baum_uniform(sighting);
     return baum_gaussian(sighting, scaling_mean, scaling_variance);
   }
@@ -28,6 +32,8 @@ struct Model {
 struct Point {
   Vector<Plane> z;
   Matrix<Plane> noise;  ///< a factor of its covariance
+  Vector<Plane> sensor = pair(0.0, 0.0);
+  Lanes clutter = 0.0;  ///< the density of false points, over the object's number of points
 };
 
 /// Limits the deviations of a and b to a share of their values. The cubature nodes lie sqrt(5)
@@ -111,10 +117,13 @@ template <class D>
   normalize_signs(state);
   if (model.is_mixture()) cap_shape_variance(state);
   Matrix<D, Seen> U = split(P);
-  Sighting sighting = {shape_of(x), point.z - pair(x[kX], x[kY]), point.noise, Matrix<Seen>({})};
+  const Vector<Plane> center = pair(x[kX], x[kY]);
+  Sighting sighting = {shape_of(x), point.z - center, point.sensor - center, point.noise,
+                       Matrix<Seen>({})};
   std::copy_n(U.data(), kSeen * kSeen, sighting.U.data());
 
-  const Posterior e = model(sighting);
+  Posterior e = model(sighting);
+  if (any(point.clutter > 0.0)) e = amid_clutter(e, point.clutter);
   const auto times = [](const T* row, const Lanes* by) {
     T sum = 0.0;
     for (int k = 0; k < kSeen; ++k) sum = mul_add(row[k], from_lanes<T>(by[k]), sum);
@@ -129,6 +138,29 @@ template <class D>
   }
   normalize_signs(state);
   return from_lanes<T>(e.log_likelihood);
+}
+
+/// Gives the area that a scan has taken back to a semi-axis which the noise hides, up to the
+/// noise's deviation. Points do not resist the thinning of such an axis, and the shape noise, being
+/// relative, would wear it down to nothing. `noise` is a factor, and the result keeps the bits of
+/// `after` if there is nothing to give.
+inline Shape restore_hidden_axes(const Shape& before, const Shape& after,
+                                 const Matrix<Plane>& noise) {
+  const auto [a, b, c] = after;
+  const Lanes shrinkage = abs(a / before.a) * abs(b / before.b);
+  const Matrix<Plane> blur = after.to_disc(noise);
+  const Mask may_grow = shrinkage > 1.0 && dot(blur, blur) > 1.0;
+  if (!any(may_grow)) return after;
+  const Matrix<Plane> axes = principal_axes(gram(blur));
+  const Vector<Plane> deviations = row_norms(axes * blur);
+  const Vector<Plane> growth =
+      entrywise(deviations, [&](int i) { return max(min(deviations[i], shrinkage), 1.0); });
+  const Matrix<Plane> B = by_rows(a, 0.0, c, b) * transpose(scale_rows(inverses(growth), axes));
+  const Lanes new_a = norm(B.row(0), 2);
+  const Lanes new_b = a / new_a * (b / growth[0] / growth[1]);
+  const Lanes new_c = mul_add(B(0, 0) / new_a, B(1, 0), B(0, 1) / new_a * B(1, 1));
+  const Mask grows = may_grow && max_abs(growth) > 1.0;
+  return {select(grows, new_a, a), select(grows, new_b, b), select(grows, new_c, c)};
 }
 
 /// The squared Mahalanobis distance of a point from the center, under the sum of the center's

@@ -145,7 +145,9 @@ class FormerKernel:
         taken, made, option_names = self._kernel.describe()
         inputs, outputs = _by_path(taken), _by_path(made)
         given, wholes, lengths = {}, {}, {"2": 2}
-        former = zip(_listed(change.inputs, inputs), blocks, former_wholes, strict=True)
+        former = zip(
+            _listed(change.inputs, [*inputs][: len(blocks)]), blocks, former_wholes, strict=True
+        )
         for paths, block, whole in former:
             for path in inputs.keys() & paths.split("+"):
                 given[path], wholes[path] = block, whole

@@ -136,6 +136,7 @@ class Kernel:
     ) -> Sequence[Any]:
         """Run the part of a lazy call that has these `offsets` and this batch `shape`."""
         present = iter(blocks)
+        wholes += (None,) * (len(self.describe()[0]) - len(wholes))  # a stored call may be older
         given = tuple(None if whole is None else next(present) for whole in wholes)
         try:
             results, batch = self._compiled.run(given, options, chosen, None)

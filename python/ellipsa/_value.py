@@ -15,7 +15,8 @@ V = TypeVar("V", bound="Value")
 Outline = tuple[type["Value"], dict[str, Any], dict[str, Any]]
 
 #: Raise this when the fields of a value change, and teach its `_upgraded` the older ones. The same
-#: holds for the signature of a kernel, and _former_kernels.py: lazy values store calls.
+#: holds for the signature of a kernel, and _former_kernels.py: lazy values store calls. An input
+#: that may be absent can be appended without that.
 FORMAT = 2
 
 _TYPES: dict[str, type["Value"]] = {}

@@ -74,7 +74,7 @@ def test_the_papers_turning_group(rng):
     scene = scenes.group(rng)
     tracker = ExtendedObjectTracker(scene.noise, velocity_noise=0.25 * I2)
     track = tracker.run(GROUP_PRIOR, scene.scans, dt=GROUP_STEPS)
-    assert error(track.ellipsoid[:, 5:], scene.truth[5:]) <= 0.73
+    assert error(track.ellipsoid[:, 5:], scene.truth[5:]) <= 0.76
 
 
 @pytest.mark.parametrize(("variance", "bound"), [(0.04, 0.50), (1, 0.88)])

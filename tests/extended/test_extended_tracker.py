@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import covariances
 
 import ellipsa as el
-from ellipsa import Ellipsoid, ExtendedObject, ExtendedObjectTracker, plot
+from ellipsa import Ellipsoid, ExtendedObject, ExtendedObjectTracker, plot, reference
 
 STILL = ExtendedObjectTracker(I2)
 MOVING = ExtendedObjectTracker(I2, velocity_noise=I2)
@@ -31,7 +31,10 @@ def assert_same(state, other):
 @pytest.mark.parametrize("n", [7, 9, 14])
 @pytest.mark.parametrize("method", ["mixture", "baum"])
 def test_a_run_equals_its_steps_and_its_points(rng, n, method):
-    tracker = ExtendedObjectTracker(I2, velocity_noise=0.1 * I2, method=method, gate=0.1)
+    shape_noise = {"size_noise": 0, "turn_noise": 0, "shape_noise": np.eye(3) / 500}
+    tracker = ExtendedObjectTracker(
+        I2, velocity_noise=0.1 * I2, method=method, gate=0.1, **shape_noise
+    )
     scans, dt, u = rng.normal(2, 3, (6, 3, 2)), rng.random(6), rng.normal(0, 0.01, (6, n))
     noise = covariances(rng, 18, 2).reshape(6, 3, 2, 2)
     scans[2], scans[3, 1, 0], scans[4], noise[2] = np.nan, np.nan, 1e3, np.nan
@@ -40,8 +43,11 @@ def test_a_run_equals_its_steps_and_its_points(rng, n, method):
     for t in range(6):
         single = state = tracker.predict(state, u[t], dt=dt[t])
         state, total = tracker.update(state, scans[t], noise_cov=noise[t]), 0
-        for z, R, accepted in zip(scans[t], noise[t], track.accepted[t], strict=True):
-            assert accepted == (np.isfinite(z).all() and single.gate(z, R, alpha=0.1))
+        present = np.isfinite(scans[t]).all(axis=1)
+        assert not track.accepted[t, ~present].any()
+        for k in np.flatnonzero(present)[reference.scan_order(scans[t, present])]:
+            z, R, accepted = scans[t, k], noise[t, k], track.accepted[t, k]
+            assert accepted == single.gate(z, R, alpha=0.1)
             if accepted:
                 total += single.log_likelihood(z, R, method=method)
                 single = single.update(z, R, method=method)

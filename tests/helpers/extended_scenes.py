@@ -71,6 +71,40 @@ def group(rng, runs=200):
     return observe(rng, sources, centers + 0.7, heading, 2 * members.std(axis=0), 0.8)
 
 
+def cars(rng, points, variance, runs=16, scans=20):
+    """A car that passes the origin, seen ten times a second."""
+    centers = np.array([-8, 6]) + np.arange(scans)[:, None] * [0.8, 0.1]
+    sources = on_disc(rng, (runs, scans, points)) * [2.3, 0.9]
+    return observe(rng, sources, centers, np.full(scans, np.arctan(1 / 8)), [2.3, 0.9], variance)
+
+
+def by_bearing(scene):
+    order = np.argsort(np.arctan2(scene.scans[..., 1], scene.scans[..., 0]))
+    return scene._replace(scans=np.take_along_axis(scene.scans, order[..., None], -2))
+
+
+def in_clutter(rng, scene, density):
+    """Add false points in a square of side 20 about the object, to all scans but the first."""
+    false = rng.uniform(-10, 10, (*scene.scans.shape[:2], round(400 * density), 2))
+    false[:, 0] = np.nan
+    scans = np.concatenate([scene.scans, scene.truth.center[:, None] + false], axis=2)
+    return scene._replace(scans=scans)
+
+
+def lidar(rng, variance=0.03**2, runs=16, beams=40):
+    """The first hits of evenly spread beams from the origin on the ellipse of `cars`."""
+    truth = cars(rng, 0, variance).truth
+    root = np.linalg.cholesky(truth.shape_matrix)
+    origin = np.linalg.solve(root, -truth.center[..., None])[..., 0] @ [1, 1j]
+    distance = abs(origin)[:, None]
+    # On the unit disc, a beam that passes the center at the distance s.
+    s = (np.arange(beams) + rng.random((runs, len(origin), 1))) * 2 / beams - 1
+    hits = origin[:, None] / distance * np.exp(1j * (np.arcsin(s) - np.arcsin(s / distance)))
+    sources = np.stack([hits.real, hits.imag], axis=-1) @ root.swapaxes(1, 2)
+    points = truth.center[:, None] + sources
+    return Scene(rng.normal(points, variance**0.5), truth, variance * I2)
+
+
 def rms_error(center, shape, truth):
     """In the Gaussian Wasserstein distance."""
     true_shape = truth.shape_matrix

@@ -16,6 +16,8 @@ from every_call import properties
 from numpy.testing import assert_array_equal
 
 import ellipsa as el
+from ellipsa._kernel import Kernel
+from ellipsa._options import chunk_settings
 from ellipsa._value import _TYPES, FORMAT, Value
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -113,7 +115,10 @@ def test_estimators_of_format_1_go_on_from_their_tracks():
 
 
 def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
-    """The file has the task of one chunk for every kernel of that release, under each option."""
+    """The file has the task of one chunk for every kernel of that release, under each option.
+
+    That release took the points of a scan as given, so they are given in the present order.
+    """
     tasks = pickle.loads((STORED / "format-1-lazy-calls.tasks").read_bytes())
     assert len(tasks) > 150
     for task, arguments, recorded in tasks:
@@ -121,6 +126,15 @@ def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
             # Across a singular covariance, which is now rounded up, a distance is vast but finite.
             found = np.where((expected == np.inf) & (found > 1e8), expected, found)
             np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9, strict=True)
+
+
+def test_a_stored_call_may_lack_inputs_that_were_appended_since():
+    prior, z = el.ExtendedObject([0, 0, 1, 1, 0], np.eye(5) / 16), np.ones(2)
+    blocks = prior.mean, prior.cov, z, np.eye(2)
+    wholes = (*(block.shape for block in blocks), None, None)  # without sensor and clutter
+    task = Kernel("extended_update").run_chunk
+    mean, _ = task([0.0] * 8, chunk_settings(), wholes, (), (), *blocks)
+    assert_array_equal(mean, prior.update(z, np.eye(2)).mean)
 
 
 def types_without_a_pickle():

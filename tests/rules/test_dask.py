@@ -1,6 +1,5 @@
 """Dask arrays in give lazy arrays out, with the same bits and the same errors."""
 
-import re
 
 import dask
 import dask.array as da
@@ -52,7 +51,7 @@ def test_errors_name_the_index_in_the_whole_array(call):
     for name in [name for name in call.arguments if name not in call.takes_nan][-1:]:
         array = call.arguments[name].copy()
         array[BAD] = spoiled(array, np.nan)[BAD]
-        with pytest.raises(ValueError, match=re.escape(f"{name}[{BAD}] is not finite")):
+        with pytest.raises(ValueError, match=call.not_finite(name, BAD)):
             dask.compute(*call(**{name: chunked(array)}))
         with el.options(invalid="nan"):
             results, expected = lazily(call, **{name: chunked(array)}), call(**{name: array})

@@ -1,7 +1,6 @@
 """The rules that hold for every public call, tried on each entry of the catalog."""
 
 import inspect
-import re
 
 import numpy as np
 import pandas as pd
@@ -117,7 +116,7 @@ def test_a_wrong_core_shape_is_refused(call):
 def test_an_entry_that_is_not_finite_is_named_with_its_index(call, value):
     for name, array in call.arguments.items():
         if name not in call.takes_nan and (name, value) not in call.open_sides:
-            with pytest.raises(ValueError, match=re.escape(f"{name}[{BAD}] is not finite")):
+            with pytest.raises(ValueError, match=call.not_finite(name, BAD)):
                 call(**{name: spoiled(array, value)})
 
 

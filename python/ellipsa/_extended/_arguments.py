@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,10 @@ from .._convert import as_array, choice, shaped
 from .._types import Array
 
 Method: TypeAlias = Literal["mixture", "baum"]
-Sources: TypeAlias = Literal["uniform", "gaussian"]
+Sources: TypeAlias = Literal["uniform", "gaussian", "contour"]
 Scaling: TypeAlias = tuple[ArrayLike, ArrayLike] | None
+
+_METHODS, _SOURCES = get_args(Method), get_args(Sources)
 
 
 def covariance(value: ArrayLike, name: str, size: int = 2) -> Any:
@@ -26,8 +28,18 @@ def optional_covariance(value: ArrayLike | None, name: str, size: int = 2) -> Ar
     return None if value is None else covariance(value, name, size).matrix
 
 
+#: The method and the sources of each Method of cpp/extended/update.hpp. Pickles store the number.
+MODELS: tuple[tuple[Method, Sources], ...] = (
+    ("mixture", "uniform"),
+    ("mixture", "gaussian"),
+    ("baum", "uniform"),
+    ("baum", "uniform"),  # with a Gaussian scaling
+    ("mixture", "contour"),
+)
+
+
 class Model(NamedTuple):
-    """A measurement model. `model` is a Method of cpp/extended/update.hpp."""
+    """A measurement model. `model` is a place in `MODELS`."""
 
     model: int
     scaling_mean: Array | None = None
@@ -35,12 +47,13 @@ class Model(NamedTuple):
 
 
 def model(method: Method, sources: Sources, scaling: Scaling) -> Model:
-    is_baum = choice(method, "method", ("mixture", "baum"))
-    is_gaussian = choice(sources, "sources", ("uniform", "gaussian"))
-    if is_baum and is_gaussian:
-        raise ValueError("sources='gaussian' needs method='mixture': 'baum' takes scaling instead")
+    is_baum = choice(method, "method", _METHODS)
+    if choice(sources, "sources", _SOURCES) and is_baum:
+        raise ValueError(
+            f"sources='{sources}' needs method='mixture': 'baum' takes scaling instead"
+        )
     if scaling is None:
-        return Model(2 * is_baum + is_gaussian)
+        return Model(MODELS.index((method, sources)))
     if not is_baum:
         raise ValueError("scaling needs method='baum': 'mixture' takes sources instead")
     try:
@@ -52,6 +65,19 @@ def model(method: Method, sources: Sources, scaling: Scaling) -> Model:
         _copies.number(mean, "scaling.mean", "length"),
         _copies.number(variance, "scaling.variance", "length"),
     )
+
+
+def check_scanner(code: int, sensor: object, clutter: object) -> None:
+    """Refuse a `sensor` or `clutter` that the model would ignore, and a sensor that it lacks."""
+    method, sources = MODELS[code]
+    if sources == "contour" and sensor is None:
+        raise ValueError(
+            "sources='contour' needs sensor, the position from which the points are seen"
+        )
+    if sources != "contour" and sensor is not None:
+        raise ValueError("sensor needs sources='contour': no other sources depend on it")
+    if method == "baum" and clutter is not None:
+        raise ValueError("clutter needs method='mixture': the likelihood of 'baum' is no density")
 
 
 def padded(series: Any, name: str, *core: int) -> Any:
@@ -71,10 +97,8 @@ def padded(series: Any, name: str, *core: int) -> Any:
     for t, part in enumerate(parts):
         if is_empty[t]:
             continue
-        if part.shape[1:] != core:
-            wanted = ", ".join(map(str, core))
-            raise ValueError(
-                f"{name}[{t}] must have shape (k, {wanted}), but has shape {part.shape}"
-            )
+        if not part.ndim or part.shape[1:] != core:
+            wanted = ", ".join(map(str, ("k", *core))) if core else "k,"
+            raise ValueError(f"{name}[{t}] must have shape ({wanted}), but has shape {part.shape}")
         result[t, : len(part)] = part
     return result

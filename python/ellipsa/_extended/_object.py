@@ -17,6 +17,7 @@ from ._arguments import (
     Method,
     Scaling,
     Sources,
+    check_scanner,
     covariance,
     model,
     optional_covariance,
@@ -42,6 +43,18 @@ def _motion(velocity_cov: ArrayLike | None) -> dict[str, Any]:
 
 def _point(z: ArrayLike, noise_cov: ArrayLike) -> dict[str, Any]:
     return {"z": shaped(z, "z", 2), "noise_cov": covariance(noise_cov, "noise_cov").factor}
+
+
+def _law(
+    method: Method,
+    sources: Sources,
+    scaling: Scaling,
+    sensor: ArrayLike | None,
+    clutter: ArrayLike | None,
+) -> dict[str, Any]:
+    law = model(method, sources, scaling)
+    check_scanner(law.model, sensor, clutter)
+    return law._asdict() | {"sensor": sensor, "clutter": clutter}
 
 
 class ExtendedObject(State):
@@ -196,6 +209,8 @@ class ExtendedObject(State):
         method: Method = "mixture",
         sources: Sources = "uniform",
         scaling: Scaling = None,
+        sensor: ArrayLike | None = None,
+        clutter: ArrayLike | None = None,
     ) -> ExtendedObject:
         """Return the belief after one point, with a and b positive.
 
@@ -204,19 +219,31 @@ class ExtendedObject(State):
         Parameters
         ----------
         z : array_like, shape (..., 2)
-            A source on the object, plus Gaussian noise. No outlier is refused: see `gate`.
+            A source on the object, plus Gaussian noise. If it may be false, give `clutter`.
         noise_cov : array_like, shape (..., 2, 2)
             May be singular.
         method : {"mixture", "baum"}
             "baum" is the update of Baum, Noack and Hanebeck. It makes ellipses about 30% too large
             and loses moving targets, so use it for comparison only.
-        sources : {"uniform", "gaussian"}
-            For "mixture": the sources fill the ellipse evenly, or are Gaussian with a quarter of
-            the shape matrix as their covariance.
+        sources : {"uniform", "gaussian", "contour"}
+            For "mixture": the sources fill the ellipse evenly, are Gaussian with a quarter of the
+            shape matrix as their covariance, or lie mostly on the side that faces `sensor`, as a
+            lidar's do. A contour's ellipse is too thin, and does not enclose the object.
         scaling : (mean, variance), optional
             For "baum": a Gaussian law of the squared scaling factor, in place of the uniform one.
+        sensor : array_like, shape (..., 2)
+            For "contour", which needs it: the scanner's position, in the frame of the points.
+        clutter : array_like, shape (...), optional
+            For "mixture": the false points in a unit of area and one scan, divided by the points
+            that the object gives in one scan. The point then counts as far as it is likely true.
+
+        Examples
+        --------
+        >>> prior = ExtendedObject.from_ellipsoid(Ellipsoid.ball([0, 0], 2))
+        >>> prior.update([5, 0], np.eye(2), clutter=[0, 0.01]).ellipsoid.center.round(2)[:, 0]
+        array([1.19, 0.18])
         """
-        law = model(method, sources, scaling)._asdict()
+        law = _law(method, sources, scaling, sensor, clutter)
         return self._from(_update(object=self, **_point(z, noise_cov), **law).object)
 
     def log_likelihood(
@@ -227,11 +254,12 @@ class ExtendedObject(State):
         method: Method = "mixture",
         sources: Sources = "uniform",
         scaling: Scaling = None,
+        sensor: ArrayLike | None = None,
     ) -> Numbers:
         """Return the log-likelihood of one point. The arguments are those of `update`.
 
-        With "mixture" it is the log of a density of `z`, fit for data association. With "baum" it
-        is not: never compare that one between tracks or with a density of clutter.
+        With "mixture" it is the log of the object's own density of `z`, without clutter, fit for
+        data association. With "baum" it is no density: never compare that one between tracks.
 
         Examples
         --------
@@ -240,7 +268,7 @@ class ExtendedObject(State):
         >>> tracks[:, None].log_likelihood(points, np.eye(2)).argmax(axis=0)
         array([1, 0, 1])
         """
-        law = model(method, sources, scaling)._asdict()
+        law = _law(method, sources, scaling, sensor, None)
         return _log_likelihood(object=self, **_point(z, noise_cov), **law).log_likelihood
 
     def gate(self, z: ArrayLike, noise_cov: ArrayLike, *, alpha: ArrayLike = 0.001) -> Verdicts:

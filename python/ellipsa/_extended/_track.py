@@ -24,10 +24,13 @@ class ExtendedObjectTrack(Track[ExtendedObject], state=ExtendedObject):
 
     @property
     def log_likelihood(self) -> Array:
-        """The sum over the accepted points of each scan, shape (..., T). Zero if there are none."""
+        """The sum over the accepted points of each scan, shape (..., T). Zero if there are none.
+
+        With `clutter` each point adds the log of its density plus its clutter.
+        """
         return self._log_likelihood.view()
 
     @property
     def accepted(self) -> NDArray[np.bool_]:
-        """Whether each point was present and passed the gate, shape (..., T, k)."""
+        """Whether each point was present and passed the gate, shape (..., T, k), as given."""
         return self._accepted.view()

@@ -11,12 +11,24 @@ from .._convert import as_array, broadcast_batches, shaped
 from .._estimator import Estimator
 from .._kernel import Kernel
 from .._types import Array
-from ._arguments import Method, Scaling, Sources, covariance, model, optional_covariance, padded
+from ._arguments import (
+    MODELS,
+    Method,
+    Scaling,
+    Sources,
+    check_scanner,
+    covariance,
+    model,
+    optional_covariance,
+    padded,
+)
 from ._object import MOVING, ExtendedObject
 from ._track import ExtendedObjectTrack
 
 _transform = Kernel("extended_transform")
 _point_noise = Kernel("extended_point_noise")
+_point_clutter = Kernel("extended_point_clutter")
+_scan_sensor = Kernel("extended_scan_sensor")
 
 #: The shape noise of a moving object in one period: 5% of each semi-axis, and 6 degrees.
 _SIZE_NOISE, _TURN_NOISE = 0.003, 0.01
@@ -51,7 +63,7 @@ class ExtendedObjectTracker(
         As in `ExtendedObject.update`.
     gate : array_like, shape (...), optional
         The `alpha` of `ExtendedObject.gate`, which each point then meets just before its update.
-        None takes every point.
+        None takes every point. It skips far points; near false ones need `clutter`.
 
     Examples
     --------
@@ -85,7 +97,7 @@ class ExtendedObjectTracker(
         "_velocity_noise",
     )
     _settings = ("_model", "_moves")
-    _shown = ("noise_cov", "velocity_noise", "dt", "method")
+    _shown = ("noise_cov", "velocity_noise", "dt", "method", "sources")
     _noise_cov: Array
     _dt: Array
     _velocity_noise: Array
@@ -148,7 +160,12 @@ class ExtendedObjectTracker(
     @property
     def method(self) -> Method:
         """The update in use."""
-        return "mixture" if self._model < 2 else "baum"
+        return MODELS[self._model][0]
+
+    @property
+    def sources(self) -> Sources:
+        """Where on the object its points come from."""
+        return MODELS[self._model][1]
 
     def start(self, prior: ExtendedObject) -> ExtendedObject:
         """Return the first state, which is the prior if it suits the motion."""
@@ -202,9 +219,18 @@ class ExtendedObjectTracker(
         return state if process_noise is None else _transformed(state, None, process_noise)
 
     def update(
-        self, state: ExtendedObject, z: ArrayLike, *, noise_cov: ArrayLike | None = None
+        self,
+        state: ExtendedObject,
+        z: ArrayLike,
+        *,
+        noise_cov: ArrayLike | None = None,
+        sensor: ArrayLike | None = None,
+        clutter: ArrayLike | None = None,
     ) -> ExtendedObject:
-        """Return the state after one scan, whose points are taken in order.
+        """Return the state after one scan, whatever the order of its points.
+
+        They are taken in an order that spreads over the object and depends on their positions
+        alone. So pass a scan whole: its parts in separate calls are taken as they come.
 
         Parameters
         ----------
@@ -214,10 +240,14 @@ class ExtendedObjectTracker(
             gate refuses every point, the result is `state` with `consistent` False.
         noise_cov : array_like, shape (..., k, 2, 2), optional
             A covariance for each point, in place of the tracker's.
+        sensor : array_like, shape (..., 2)
+            For ``sources="contour"``: the scanner's position, in the frame of the points.
+        clutter : array_like, shape (..., k), optional
+            As in `ExtendedObject.update`. One number serves all points.
         """
         z = as_array(z, "z")
         z = shaped(z.reshape(-1, 2) if z.shape in ((0,), (2,)) else z, "z", "k", 2)
-        return self._step(state, update=True, z=z, noise_cov=_factors(z, "z", noise_cov))
+        return self._step(state, update=True, **self._scan(z, "z", noise_cov, sensor, clutter))
 
     def run(
         self,
@@ -227,6 +257,8 @@ class ExtendedObjectTracker(
         *,
         dt: ArrayLike | None = None,
         noise_cov: Any = None,
+        sensor: ArrayLike | None = None,
+        clutter: Any = None,
         progress: bool = False,
     ) -> ExtendedObjectTrack:
         """Predict, then update, for each of T scans. The results equal the stepwise ones.
@@ -236,7 +268,7 @@ class ExtendedObjectTracker(
         prior : ExtendedObject
             The state one step before the first scan.
         scans : array_like, shape (..., T, k, 2), or a list of T arrays of shapes (k_t, 2)
-            A point with a NaN is missing, and a scan may be empty.
+            In any order. A point with a NaN is missing, and a scan may be empty.
         u : array_like, shape (..., T, n), optional
             As in `predict`.
         dt : array_like, shape (..., T), optional
@@ -244,6 +276,10 @@ class ExtendedObjectTracker(
         noise_cov : array_like, shape (..., T, k, 2, 2), or a list like `scans`, optional
             A covariance for each point, in place of the tracker's. Its leading axes broadcast, and
             that of a missing point is not read.
+        sensor : array_like, shape (..., T, 2)
+            For ``sources="contour"``: the scanner's position. That of an empty scan is not read.
+        clutter : array_like, shape (..., T, k), or a list like `scans`, optional
+            As in `ExtendedObject.update`. One number serves all points.
         progress : bool
             Show a bar.
 
@@ -254,17 +290,29 @@ class ExtendedObjectTracker(
             and ``consistent`` (..., T), ``accepted`` (..., T, k), and the state ``final``.
         """
         scans = shaped(padded(scans, "scans", 2), "scans", "T", "k", 2)
-        noise = _factors(scans, "scans", padded(noise_cov, "noise_cov", 2, 2))
-        return self._run(prior, progress, z=scans, u=u, dt=dt, noise_cov=noise)
+        noise_cov, clutter = padded(noise_cov, "noise_cov", 2, 2), padded(clutter, "clutter")
+        given = self._scan(scans, "scans", noise_cov, sensor, clutter)
+        return self._run(prior, progress, u=u, dt=dt, **given)
 
-
-def _factors(points: Array, name: str, noise_cov: ArrayLike | None) -> Array | None:
-    """Return a factor of the noise of each point, if they have their own."""
-    if noise_cov is None:
-        return None
-    each = shaped(noise_cov, "noise_cov", 2, 2).shape[:-2]
-    broadcast_batches(**{name: points.shape[:-1]}, noise_cov=each)
-    return cast(Array, _point_noise(points=points, noise_cov=noise_cov).factor)
+    def _scan(
+        self, points: Array, name: str, noise_cov: Any, sensor: Any, clutter: Any
+    ) -> dict[str, Any]:
+        """Return the kernel's keywords for `points`, with what belongs to a missing one cleared."""
+        check_scanner(self._model, sensor, clutter)
+        given, each = {"z": points}, points.shape[:-1]
+        if noise_cov is not None:
+            own = shaped(noise_cov, "noise_cov", 2, 2).shape[:-2]
+            broadcast_batches(**{name: each}, noise_cov=own)
+            given["noise_cov"] = _point_noise(points=points, noise_cov=noise_cov).factor
+        if sensor is not None:
+            sensor = shaped(sensor, "sensor", 2)
+            broadcast_batches(**{name: each[:-1]}, sensor=sensor.shape[:-1])
+            given["sensor"] = _scan_sensor(points=points, sensor=sensor).sensor
+        if clutter is not None:
+            clutter = as_array(clutter, "clutter")
+            broadcast_batches(**{name: each}, clutter=clutter.shape)
+            given["clutter"] = _point_clutter(points=points, clutter=clutter).clutter
+        return given
 
 
 def _transformed(

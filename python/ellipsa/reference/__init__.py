@@ -24,6 +24,8 @@ __all__ = [
     "mixture_update",
     "outer_sum",
     "parity_test",
+    "scan_order",
+    "scan_update",
     "set_observer",
     "thick_transform",
     "truncated_filter",
@@ -31,7 +33,7 @@ __all__ = [
     "truncated_rvs",
 ]
 from ._extended import *  # noqa: F403
-from ._extended import baum_update, mixture_update
+from ._extended import baum_update, mixture_update, scan_order, scan_update
 from ._integrity import *  # noqa: F403
 from ._integrity import detectable_bias, missed_detection_bound, parity_test
 from ._thick import *  # noqa: F403

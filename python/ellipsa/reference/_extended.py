@@ -1,10 +1,13 @@
-"""The two updates of an extended object.
+"""The two updates of an extended object, and its update by a whole scan.
 
-Both take states with a, b > 0, in the order (mx, my, a, b, c, extra...), and arguments of one batch
+All take states with a, b > 0, in the order (mx, my, a, b, c, extra...), and arguments of one batch
 shape. They return the mean, the covariance and the log-likelihood.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._types import Array
 from ._linalg import dot, transposed
@@ -101,6 +104,10 @@ def _components(sources: str) -> tuple[Array, Array, Array]:
     radius = np.repeat([0, 0.389, 0.778, 0], counts)
     angle = 2 * np.pi * np.r_[0, np.arange(6) / 6, (np.arange(12) + 0.5) / 12, 0]
     weight = np.repeat([0.99 * 0.037, 0.99 * 0.278 / 6, 0.99 * 0.685 / 12, 0.01], counts)
+    if sources == "contour":
+        radius = np.repeat([0, 0.55, 1, 0], counts)
+        angle[7:19] = (np.arange(12) - 5.5) * np.pi / 12
+        weight[:7], weight[7:19] = 0.2475 / 7, 0.7425 * np.sin(np.pi / 24) * np.cos(angle[7:19])
     variance = np.repeat([(0.5 - 0.278 * 0.389**2 - 0.685 * 0.778**2) / 2, 1], [19, 1])
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]), weight, variance
 
@@ -112,11 +119,21 @@ def _cubature() -> tuple[Array, Array]:
 
 
 def mixture_update(
-    mean: Array, cov: Array, z: Array, noise_cov: Array, sources: str = "uniform"
+    mean: Array,
+    cov: Array,
+    z: Array,
+    noise_cov: Array,
+    sources: str = "uniform",
+    *,
+    sensor: Array | None = None,
+    clutter: Array | float | None = None,
 ) -> tuple[Array, Array, Array]:
     """Update by moment matching against the density of the point.
 
-    Left out: a shape whose covariance is singular, and a center so vague that its update cancels.
+    With `clutter` the likelihood is that density plus the clutter.
+
+    Left out: a shape whose covariance is singular, a center so vague that its update cancels, and a
+    sensor at the center.
     """
     for i in (2, 3):
         over = np.maximum(cov[..., i, i] - (0.4 * mean[..., i]) ** 2, 0) / cov[..., i, i] ** 2
@@ -129,6 +146,11 @@ def mixture_update(
     (nodes, W), (y, w, tau) = _cubature(), _components(sources)
     steps = nodes @ Bt
     L = _lower(mean[..., None, :] + steps)
+    log_determinant = np.log(L[..., 0, 0] * L[..., 1, 1])
+    if sensor is not None:  # turn the disc to face it
+        t = _times(transposed(L), (sensor - mean[..., :2])[..., None, :] - steps[..., :2])
+        t /= np.linalg.norm(t, axis=-1, keepdims=True)
+        L = L @ np.stack([t, t[..., ::-1] * [-1, 1]], axis=-1)
     u = _times(transposed(L), (z - mean[..., :2])[..., None, :] - steps[..., :2])
     N = transposed(L) @ (given_shape[..., :2, :2] + noise_cov)[..., None, :, :] @ L
     xx, xy, yy = N[..., 0, :1] + tau, N[..., 0, 1:] + 0 * tau, N[..., 1, 1:] + tau
@@ -145,15 +167,74 @@ def mixture_update(
     E = L @ np.einsum("...k,...kij", r, _outer(apart, apart) - inverse) @ transposed(L)
     steps = steps + _times(L, pull) @ transposed(K)
 
-    log_l += np.log(L[..., 0, 0] * L[..., 1, 1])
+    log_l += log_determinant
     o = W * np.maximum(np.exp(log_l - log_l.max(axis=-1, keepdims=True)), 0.1)
     o /= o.sum(axis=-1, keepdims=True)
     step = _times(transposed(steps), o)
     apart = steps - step[..., None, :]
-    cov = given_shape + K @ np.einsum("...k,...kij", o, E) @ transposed(K)
+    prior, cov = cov, given_shape + K @ np.einsum("...k,...kij", o, E) @ transposed(K)
     cov += transposed(apart) @ (o[..., None] * apart)
+
+    log_likelihood = np.logaddexp.reduce(np.log(W) + log_l, axis=-1)
+    if clutter is not None:
+        with np.errstate(divide="ignore"):
+            own, log_likelihood = log_likelihood, np.logaddexp(log_likelihood, np.log(clutter))
+        p = np.exp(own - log_likelihood)[..., None, None]
+        cov = p * cov + (1 - p) * (prior + p * _outer(step, step))
+        step = p[..., 0] * step
 
     A = _lower(mean + step) @ np.linalg.inv(_lower(mean))
     T = np.broadcast_to(np.eye(mean.shape[-1]), cov.shape).copy()
     T[..., [2, 3, 4, 4], [2, 3, 4, 2]] = A[..., [0, 1, 1, 1], [0, 1, 1, 0]]
-    return mean + step, T @ cov @ transposed(T), np.logaddexp.reduce(np.log(W) + log_l, axis=-1)
+    return mean + step, T @ cov @ transposed(T), log_likelihood
+
+
+def scan_order(points: Array) -> NDArray[np.intp]:
+    """Return the rows of `points`, shape (..., k, 2), in the order in which a tracker takes them.
+
+    Left out: missing points.
+    """
+    k = points.shape[-2]
+    stride = (618 * k + 500) // 1000
+    while k and math.gcd(stride, k) != 1:
+        stride += 1
+    ranked: NDArray[np.intp] = np.lexsort((points[..., 1], points[..., 0]))
+    return ranked[..., (k // 2 + stride * np.arange(k)) % max(k, 1)]
+
+
+def _restore_hidden_axes(before: Array, mean: Array, noise_cov: Array) -> Array:
+    L = _lower(mean)
+    shrinkage = np.maximum(np.linalg.det(L) / np.linalg.det(_lower(before)), 1)
+    blur, axes = np.linalg.eigh(transposed(L) @ noise_cov @ L)
+    growth = np.minimum(shrinkage[..., None], np.sqrt(np.maximum(blur, 1)))
+    B = L @ axes / growth[..., None, :]
+    mean = mean.copy()
+    mean[..., 2:5] = np.linalg.cholesky(B @ transposed(B))[..., [0, 1, 1], [0, 1, 0]]
+    return mean
+
+
+def scan_update(
+    mean: Array,
+    cov: Array,
+    points: Array,
+    noise_cov: Array,
+    sources: str = "uniform",
+    *,
+    sensor: Array | None = None,
+    clutter: Array | float | None = None,
+    shape_drifts: bool = True,
+) -> tuple[Array, Array, Array]:
+    """Update by the `points` of one scan, shape (..., k, 2), as a tracker does.
+
+    `shape_drifts` says that the tracker has a noise of size or turn. An axis that the noise hides
+    then gets back the area which the scan took.
+
+    Left out: the gate, missing points, and a noise or clutter for each point.
+    """
+    before, total = mean, np.zeros(mean.shape[:-1])
+    for z in np.moveaxis(np.take_along_axis(points, scan_order(points)[..., None], -2), -2, 0):
+        mean, cov, log_likelihood = mixture_update(
+            mean, cov, z, noise_cov, sources, sensor=sensor, clutter=clutter
+        )
+        total += log_likelihood
+    return _restore_hidden_axes(before, mean, noise_cov) if shape_drifts else mean, cov, total

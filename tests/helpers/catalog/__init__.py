@@ -4,6 +4,7 @@ Each module of this package has a list CALLS, and may have a list VALUES.
 """
 
 import pkgutil
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -29,6 +30,12 @@ class Call:
     takes_nan: tuple = ()  # the arguments in which NaN is not an error
     random: bool = False  # the function fixes its seed, and its items depend on their places
     open_sides: tuple = ()  # pairs of an argument and the infinity that it may hold
+    by_point: tuple = ()  # pairs of an argument and the further index of its last point or scan
+
+    def not_finite(self, name, item):
+        """Return the pattern of the error for the last entry of an item."""
+        index = ", ".join(map(str, (item, *dict(self.by_point).get(name, ()))))
+        return re.escape(f"{name}[{index}] is not finite")
 
     def __repr__(self):
         return self.name

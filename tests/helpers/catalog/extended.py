@@ -44,13 +44,16 @@ def on_object(name, n, post=parts, options=None, **arguments):
     return Call(f"ExtendedObject.{name} n={n}", function, {**state(n), **point(), **arguments})
 
 
-def on_tracker(name, n, post=parts, takes_nan=(), **arguments):
+def on_tracker(name, n, post=parts, takes_nan=(), by_point=(), **arguments):
     def function(mean, cov, **rest):
-        tracker = ExtendedObjectTracker(np.eye(2), velocity_noise=np.eye(2), gate=0.25)
+        sources = "contour" if "sensor" in rest else "uniform"
+        tracker = ExtendedObjectTracker(
+            np.eye(2), velocity_noise=np.eye(2), gate=0.25, sources=sources
+        )
         return post(getattr(tracker, name)(ExtendedObject(mean, cov), **rest))
 
     label = f"ExtendedObjectTracker.{name} n={n}"
-    return Call(label, function, {**state(n), **arguments}, takes_nan)
+    return Call(label, function, {**state(n), **arguments}, takes_nan, by_point=by_point)
 
 
 def with_settings(**settings):
@@ -58,6 +61,7 @@ def with_settings(**settings):
     return track_parts(ExtendedObjectTracker(**settings).run(prior, [[[1, 0], [0, 3]], [[2, 1]]]))
 
 
+CONTOUR = {"sources": "contour"}
 SCALING = {"scaling.mean": numbers(0.25, 1), "scaling.variance": numbers(0, 0.25)}
 SETTINGS = {
     "noise_cov": definite(2),
@@ -116,6 +120,27 @@ CALLS = [
             noise_cov=definite(2)[:, None, None],
         )
         for n in (7, 13)
+    ),
+    on_object("update", 8, options=CONTOUR, sensor=9 * vectors(2), clutter=numbers(0, 0.25)),
+    on_object("log_likelihood", 5, itself, CONTOUR, sensor=9 * vectors(2)),
+    on_tracker(
+        "update",
+        7,
+        takes_nan=("z",),
+        by_point=[("clutter", (2,))],
+        z=scans(3),
+        sensor=vectors(2),
+        clutter=numbers(0, 0.25, 3),
+    ),
+    on_tracker(
+        "run",
+        14,
+        track_parts,
+        ("scans",),
+        [("sensor", (1,)), ("clutter", (1, 2))],
+        scans=scans(2, 3),
+        sensor=vectors(2, 2),
+        clutter=numbers(0, 0.25, 2, 3),
     ),
 ]
 
