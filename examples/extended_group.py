@@ -6,14 +6,12 @@ optionally t, the time of the scan. Others, such as member, are not needed.
 """
 
 import argparse
-import codecs
-import io
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
+from _tables import read_table
 
 from ellipsa import Ellipsoid, ExtendedObject, ExtendedObjectTracker, plot
 
@@ -58,35 +56,6 @@ def turning_group():
     return figure
 
 
-def read_table(path):
-    data = path.read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is in an unknown encoding: save the file as UTF-8") from None
-    header = text.lstrip().partition("\n")[0]
-    separator = max(",;\t|", key=header.count)
-    table = pd.read_csv(
-        io.StringIO(text, newline=None), sep=separator, dtype=str, na_filter=False, index_col=False
-    )
-    table = table.rename(columns=lambda name: name.strip().lower()).map(str.strip)
-    table = table[(table != "").any(axis=1)]
-    if missing := [name for name in ("group", "scan", "x", "y") if name not in table]:
-        raise ValueError(f"the first line names no column {', '.join(missing)}")
-    if table.empty:
-        raise ValueError("there are no rows")
-    for name in table.columns.intersection(["scan", "t", "x", "y"]):
-        numbers = pd.to_numeric(table[name], errors="coerce")
-        if len(bad := table[name][~np.isfinite(numbers)]):
-            raise ValueError(
-                f"{name} in row {bad.index[0] + 1} is {bad.iloc[0]!r}, not a number such as -1.5"
-            )
-        table[name] = numbers
-    return table
-
-
 def recorded_group(name, rows, sigma, ax):
     by_scan = rows.groupby("scan")
     members = [scan[["x", "y"]].to_numpy() for _, scan in by_scan]
@@ -110,12 +79,13 @@ def recorded_group(name, rows, sigma, ax):
     every = max(1, len(scans) // 5)
     plot.track(track, ax=ax, every=every)
     ax.plot(*np.concatenate(scans[:0:-every]).T, ".", color="0.4", markersize=3)
-    ax.set_title(name)
+    ax.set_title(name, parse_math=False)
     ax.set_aspect("equal", "datalim")
 
 
 def recorded_groups(path, sigma):
-    groups = list(read_table(path).groupby("group", sort=False))
+    table = read_table(path, ["group", "scan", "t", "x", "y"], labels=["group"], optional=["t"])
+    groups = list(table.groupby("group", sort=False))
     drawn = min(len(groups), 12)
     figure = plt.figure(figsize=(12, 3 * -(-drawn // 3)), layout="constrained")
     for i, (name, rows) in enumerate(groups):

@@ -8,14 +8,12 @@ are corrected for everything but the receiver's clock. An empty cell drops that 
 """
 
 import argparse
-import codecs
-import io
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from _tables import read_table
 
 import ellipsa as el
 
@@ -44,30 +42,13 @@ def simulate():
 
 
 def read(path):
-    data = Path(path).read_bytes()
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").splitlines()
-    first = next((i for i, line in enumerate(lines) if "sat_x" in line.lower()), None)
-    if first is None:
-        raise ValueError("there is no header with a column sat_x")
-    separator = max(",;\t|", key=lines[first].count)
-    text = io.StringIO("\n".join(lines[first:]))
-    log = pd.read_csv(text, sep=separator, skipinitialspace=True, index_col=False, comment="#")
-    log.columns = log.columns.str.strip().str.lower()
-    if missing := [name for name in KEYS + MEASURED if name not in log]:
-        raise ValueError(f"there is no column {', '.join(missing)}")
-    if separator == ";":
-        log = log.replace(",", ".", regex=True)
-    log = log[KEYS + MEASURED].replace(r"^\s*$", np.nan, regex=True).dropna(how="all")
-    for name in ["epoch", *MEASURED]:
-        numbers = pd.to_numeric(log[name], errors="coerce")
-        if (bad := log[name].notna() & ~np.isfinite(numbers)).any():
-            raise ValueError(f"{name} holds {log[name][bad].iloc[0]!r}, which is no finite number")
-        log[name] = numbers
-    if log[KEYS].isna().any(axis=None) or log.duplicated(KEYS).any():
-        raise ValueError("each row needs an epoch and a prn, and no pair may come twice")
-    if (log["sigma"] <= 0).any():
-        raise ValueError("sigma must be positive")
+    log = read_table(path, KEYS + MEASURED, labels=["prn"], gaps=MEASURED)
+    if (numbers := pd.to_numeric(log["prn"], errors="coerce")).notna().all():
+        log["prn"] = numbers  # so that 5 and 05 are one satellite
+    if (twice := log.duplicated(KEYS)).any():
+        raise ValueError(f"line {twice.idxmax()} repeats the epoch and the prn of an earlier one")
+    if (bad := log["sigma"] <= 0).any():
+        raise ValueError(f"sigma in line {bad.idxmax()} is not positive")
     if log.dropna().empty:
         raise ValueError("there is no complete measurement")
     return log

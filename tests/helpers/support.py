@@ -1,12 +1,17 @@
 """Random problems, and other things that several test files use."""
 
 import os
+import runpy
 import subprocess
 import sys
 import textwrap
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 # Unrolled, on lanes with a size known at run time, and one item at a time.
 DIMENSIONS = [1, 2, 3, 5, 14]
 
@@ -16,6 +21,12 @@ def python(code, **environment):
     return subprocess.run(
         command, env={**os.environ, **environment}, capture_output=True, text=True, timeout=120
     )
+
+
+@cache
+def example(name):
+    """Return the names that an example defines."""
+    return SimpleNamespace(**runpy.run_path(str(EXAMPLES / f"{name}.py")))
 
 
 def transposed(matrices):

@@ -3,7 +3,6 @@
 import doctest
 import pkgutil
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -59,9 +58,6 @@ def test_the_streaming_example():
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
-def test_examples(script, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [str(script)])
-    monkeypatch.syspath_prepend(script.parent)
-    runpy.run_path(str(script), run_name="__main__")
-    assert capsys.readouterr().out
+def test_examples(script, tmp_path, run_example):
+    assert run_example(script.stem)
     assert all(picture.stat().st_size > 1000 for picture in tmp_path.glob("*.png"))
