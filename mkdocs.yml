@@ -14,6 +14,7 @@ nav:
   - thick-ellipsoids.md
   - guarantees.md
   - extended-objects.md
+  - scanners.md
   - integrity.md
   - performance.md
   - architecture.md

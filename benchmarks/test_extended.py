@@ -134,13 +134,14 @@ def title_of(problem, method):
 @pytest.mark.parametrize("method", ["mixture", "baum"])
 def test_numpy(measure, method):
     problem, update = problem_of("static ellipse"), getattr(reference, f"{method}_update")
-    points = np.tile(problem.scans.reshape(RUNS, -1, 2), (COPIES, 1, 1))
+    scans = np.tile(problem.scans, (COPIES, 1, 1, 1))
 
     def run():
+        points = np.take_along_axis(scans, reference.scan_order(scans)[..., None], -2)
         mean, cov = (
-            np.stack([part] * len(points)) for part in (scenes.PRIOR.mean, scenes.PRIOR.cov)
+            np.stack([part] * len(scans)) for part in (scenes.PRIOR.mean, scenes.PRIOR.cov)
         )
-        for z in points.swapaxes(0, 1):
+        for z in points.reshape(len(scans), -1, 2).swapaxes(0, 1):
             mean, cov, _ = update(mean, cov, z, problem.noise)
         return mean
 
