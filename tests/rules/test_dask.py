@@ -1,6 +1,5 @@
 """Dask arrays in give lazy arrays out, with the same bits and the same errors."""
 
-
 import dask
 import dask.array as da
 import numpy as np
