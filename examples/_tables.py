@@ -9,7 +9,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -19,7 +19,7 @@ import pandas as pd
 SEPARATORS = ",;\t| "
 LONGEST_TITLE = 1000  # lines
 #: What programs write for a value that they lack, in lower case.
-GAPS = ["", "na", "n/a", "#n/a", "nan", "null", "none"]
+GAPS = ["", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"]
 NUMBER = r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?"
 #: A number that is a thousand times as large if its mark separates thousands.
 TWO_WAYS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -41,7 +41,7 @@ def read_table(
     """
     lines = io.StringIO(_decode(Path(path).read_bytes()), newline=None).readlines()
     start, separator = _find_header(lines, [name for name in columns if name not in optional])
-    table = _cells(lines, start, separator, columns, labels)
+    table = _cells(lines, start, separator, columns)
     for name, cells in table.items():
         unreadable = cells.str.contains(UNREADABLE)
         _refuse(cells, unreadable, "in an unknown encoding: save the file as UTF-8")
@@ -83,31 +83,30 @@ def _names(row: Sequence[str]) -> list[str]:
 
 
 def _find_header(lines: Sequence[str], required: Sequence[str]) -> tuple[int, str]:
-    """Return the index of the first line that names the required columns, and its separator."""
+    """Return the index of the line that names the required columns, and its separator."""
     nearest, found = list(required), None
     for i, line in enumerate(lines[:LONGEST_TITLE]):
+        # A title or a comment may mention the columns too, so the last line before the data counts.
+        if found and not line.lstrip().startswith("#") and _has_number(line, found[1]):
+            break
         for separator in SEPARATORS:
             names = _names(next(_rows([line], separator))[1])
             missing = [name for name in required if name not in names]
             nearest = min(nearest, missing, key=len)
-            if missing:
-                continue
-            # A title may mention the columns too, so a better header can follow.
-            if separator != " " and not line.lstrip().startswith("#"):
-                return i, separator
-            found = i, separator
-            break
+            if not missing:
+                found = i, separator
+                break
     if found is None:
         raise ValueError(f"there is no header with a column {', '.join(nearest)}")
     return found
 
 
+def _has_number(line: str, separator: str) -> bool:
+    return any(re.fullmatch(NUMBER, cell) for cell in next(_rows([line], separator))[1])
+
+
 def _cells(
-    lines: Sequence[str],
-    start: int,
-    separator: str,
-    columns: Sequence[str],
-    labels: Collection[str],
+    lines: Sequence[str], start: int, separator: str, columns: Sequence[str]
 ) -> pd.DataFrame:
     """Return the wanted columns of the rows that hold data, as text."""
     names = _names(next(_rows([lines[start]], separator))[1])
@@ -116,33 +115,43 @@ def _cells(
     if twice := [name for name in columns if names.count(name) > 1]:
         raise ValueError(f"the header in line {start + 1} has two columns {twice[0]}")
     places = {name: names.index(name) for name in columns if name in names}
-    rows = {
-        start + 2 + above: row
-        for above, row in _rows(lines[start + 1 :], separator)
-        if any(row) and _names(row) != names
-    }
-    # A "#" is text, like that of a group "#1", where it opens a whole row in a column of text, and
-    # in a spreadsheet's error such as "#REF!".
-    firsts = (row[0] for row in rows.values() if not row[0].startswith("#"))
-    is_text = names[0] in labels or (
-        names[0] not in places and not all(re.fullmatch(NUMBER, cell) for cell in firsts if cell)
-    )
-    kept, needed = {}, max(places.values()) + 1
-    for line, row in rows.items():
-        is_whole = len(row) >= needed and not any(row[len(names) :])
-        if row[0].startswith("#") and not (is_whole and (is_text or re.match("#[A-Z]", row[0]))):
+    body = _without_comments(lines[start + 1 :], separator, len(names), places)
+    kept, needed = {}, max(i for i, name in enumerate(names) if name) + 1
+    for above, row in _rows(body, separator):
+        line = start + 2 + above
+        if not any(row) or _names(row) == names:
             continue
-        if not is_whole:
-            hint = f": put quotes around a cell that holds {separator!r}" * (len(row) > needed)
-            raise ValueError(
-                f"line {line} has {len(row)} cells, but the header has {len(names)}{hint}"
-            )
         if any("\n" in cell and cell.count(separator) >= needed - 1 for cell in row):
             raise ValueError(f"line {line} opens a quotation that swallows the rows below it")
+        if len(row) < needed or any(row[len(names) :]):
+            hint = f": put quotes around a cell that holds {separator!r}" * (len(row) > needed)
+            raise ValueError(f"line {line} has {len(row)} cells, but the header has {needed}{hint}")
         kept[line] = [row[place] for place in places.values()]
     if not kept:
         raise ValueError("there are no rows below the header")
     return pd.DataFrame([*kept.values()], index=[*kept], columns=[*places], dtype=object)
+
+
+def _without_comments(
+    lines: Sequence[str], separator: str, width: int, places: Mapping[str, int]
+) -> list[str]:
+    """Blank the lines that start with "#", except for whole rows in which that is data.
+
+    It is data as a spreadsheet's error, such as "#REF!", and in a column of text, as for a group
+    "#1". But "#north" beside rows of "north" has been commented out.
+    """
+    firsts = {line.lstrip(" ").partition(separator)[0].strip().strip('"') for line in lines}
+    others = {cell for cell in firsts if not cell.startswith("#") and cell.lower() not in places}
+    holds_text = not others or not all(re.fullmatch(NUMBER, cell) for cell in others if cell)
+
+    def is_comment(line: str) -> bool:
+        row = next(_rows([line], separator))[1]
+        if len(row) < width or any(row[width:]) or not _has_number(line, separator):
+            return True
+        is_text = holds_text and row[0].lstrip("# ") not in others
+        return not (is_text or re.fullmatch("#[A-Z][A-Z/0]+[!?]?", row[0]))
+
+    return ["\n" if line.lstrip().startswith("#") and is_comment(line) else line for line in lines]
 
 
 def _refuse(cells: pd.Series, bad: pd.Series, reason: str) -> None:
@@ -158,7 +167,8 @@ def _numbers(table: pd.DataFrame, separator: str, gaps: Collection[str]) -> pd.D
     for name, cells in table.items():
         is_gap = cells.str.lower().isin(GAPS if name in gaps else [])
         is_number = cells.str.fullmatch(NUMBER)
-        _refuse(cells, ~(is_gap | is_number), "not a plain number such as -1234.5 or -1234,5")
+        hint = ": if there is no value, leave the cell empty" * (name in gaps)
+        _refuse(cells, ~(is_gap | is_number), f"not a plain number such as -1234.5{hint}")
         table[name] = cells.mask(is_gap, "nan")
 
     every = pd.Series(table.to_numpy().ravel())

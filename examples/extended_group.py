@@ -98,8 +98,8 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("csv", nargs="?", type=Path)
 parser.add_argument("--sigma", type=float, default=0.15, help="the deviation of the added noise")
 arguments = parser.parse_args()
-if not 0 < arguments.sigma < np.inf:
-    parser.error("--sigma must be positive")
+if not 0 < arguments.sigma < 1e100:
+    parser.error("--sigma must be positive and finite")
 try:
     figure = recorded_groups(arguments.csv, arguments.sigma) if arguments.csv else turning_group()
 except (OSError, ValueError) as error:

@@ -138,8 +138,10 @@ class SceneTracker:
     ) -> list[Scene]:
         """Predict, then update, for each scan. `dt` and `sensor` hold for all, or for each."""
         scans, scenes = list(scans), [scene]
-        steps = [None] * len(scans) if dt is None else np.broadcast_to(dt, len(scans))
-        places = [None] * len(scans) if sensor is None else np.broadcast_to(sensor, (len(scans), 2))
+        steps = [None] * len(scans) if dt is None else _for_each(dt, "dt", len(scans))
+        places = (
+            [None] * len(scans) if sensor is None else _for_each(sensor, "sensor", len(scans), 2)
+        )
         for z, step, place in zip(scans, steps, places, strict=True):
             scenes.append(self.update(self.predict(scenes[-1], dt=step), z, sensor=place))
         return scenes[1:]
@@ -175,8 +177,15 @@ class SceneTracker:
         return chosen
 
 
+def _for_each(value: ArrayLike, name: str, count: int, *core: int) -> NDArray[Any]:
+    if (shape := np.shape(value)) not in (core, (count, *core)):
+        raise ValueError(f"{name} must have shape {core} or {(count, *core)}, but has {shape}")
+    return np.broadcast_to(value, (count, *core))
+
+
 def _sorted_points(z: ArrayLike, noise_cov: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the present points and their noises, in an order that the caller's does not affect."""
+    z = z.to_numpy(float, na_value=np.nan) if hasattr(z, "iloc") else z
     z = np.ma.filled(np.ma.asarray(z, float), np.nan)
     z = z.reshape(-1, 2) if z.shape in ((0,), (2,)) else z
     if z.ndim != 2 or z.shape[1] != 2:
@@ -185,7 +194,7 @@ def _sorted_points(z: ArrayLike, noise_cov: ArrayLike) -> tuple[NDArray[Any], ND
         raise ValueError(f"z[{np.isinf(z).any(axis=1).argmax()}] is infinite: mark it with NaN")
     order = np.lexsort(z.T[::-1])
     order = order[~np.isnan(z[order]).any(axis=1)]
-    return z[order], np.broadcast_to(noise_cov, (len(z), 2, 2))[order]
+    return z[order], _for_each(noise_cov, "noise_cov", len(z), 2, 2)[order]
 
 
 def _clusters(z: NDArray[Any], link: float) -> NDArray[np.int_]:
@@ -220,8 +229,12 @@ def read_scans(path: str) -> list[NDArray[Any]]:
     if "run" in table and (other := table["run"] != table["run"].iloc[0]).any():
         raise ValueError(f"line {other.idxmax()} starts another run: give each a file of its own")
     numbers = table["scan"] - table["scan"].min()
-    if (table["scan"] % 1).any() or numbers.max() > 100 * numbers.nunique():
+    steps = np.diff(np.unique(numbers))
+    if (table["scan"] % 1).any() or (steps.size and (steps.min() > 1 or steps.mean() > 100)):
         raise ValueError("scan must count the scans, in whole numbers that go up by one")
+    changes = numbers[numbers.diff() != 0]
+    if (again := changes.duplicated()).any() and len(changes) < len(numbers) / 2:
+        raise ValueError(f"line {again.idxmax()} returns to an earlier scan: sort the rows by scan")
     table = table.assign(scan=numbers).dropna()
     points, rows = table[["x", "y"]].to_numpy(), table.groupby("scan").indices
     return [points[rows.get(t, [])] for t in range(int(numbers.max()) + 1)]

@@ -269,6 +269,12 @@ def test_a_bad_sensor_or_clutter_spoils_no_other_track(rng):
     assert not found.accepted[[1, 2, 4]].any()
 
 
+def test_a_row_for_each_point_draws_a_warning():
+    for sensor, clutter in [(I2, None), ([9, 9], [[1], [1]])]:
+        with pytest.warns(UserWarning, match="read as a batch of 2 tracks"):
+            LIDAR.update(PRIOR, I2, sensor=sensor, clutter=clutter)
+
+
 def test_a_tracker_tells_its_model():
     scaled = ExtendedObjectTracker(I2, method="baum", scaling=(1, 1))
     found = [(tracker.method, tracker.sources) for tracker in (STILL, LIDAR, BAUM, scaled)]
@@ -293,6 +299,8 @@ def test_a_tracker_tells_its_model():
         (lambda: LIDAR.run(PRIOR, [I2] * 3, sensor=I2), r"scans \(3,\), sensor \(2,\)"),
         (lambda: LIDAR.run(PRIOR, [[], I2], sensor=[[np.nan] * 2] * 2), r"sensor\[1\] is not fin"),
         (lambda: STILL.update(PRIOR, I2, clutter=[1, 2, 3]), r"z \(2,\), clutter \(3,\)"),
+        (lambda: STILL.run(PRIOR, [I2, I2[:1]], clutter=[1, 2]), r"pass shape \(T, 1\)"),
+        (lambda: STILL.run(PRIOR, [I2, I2[:1]], clutter=[[1], [1, 2]]), r"clutter\[0\] has 1 ent"),
         (lambda: STILL.update(PRIOR, I2, clutter=-1), "clutter is negative"),
         (lambda: STILL.run(PRIOR, [I2, I2], clutter=[[1, 1], [1]]), r"clutter\[1, 1\] is not fin"),
         (lambda: STILL.run(PRIOR, [I2, I2], clutter=[[1, 1], 1]), r"clutter\[1\] must have shape"),

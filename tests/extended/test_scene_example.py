@@ -80,6 +80,8 @@ def test_steps_in_any_order_equal_a_run_and_change_no_scene(rng):
         (lambda: model(ExtendedObjectTracker(I2, method="baum")), "method='mixture'"),
         (lambda: model().update(model().start(), np.eye(3)), r"z must have shape \(k, 2\)"),
         (lambda: model().update(model().start(), [[0, 0], [np.inf, 0]]), r"z\[1\] is infinite"),
+        (lambda: model().update(model().start(), I2, noise_cov=0.1), "noise_cov must have shape"),
+        (lambda: model().run(model().start(), [I2] * 3, dt=[1, 2]), "dt must have shape"),
     ],
 )
 def test_bad_input_is_named(call, message):
@@ -98,4 +100,6 @@ def test_a_file_of_scans(rng, run_example):
     with pytest.raises(SystemExit, match="line 3 starts another run"):
         run_example("scene", table.assign(run=table.index).to_csv(index=False))
     with pytest.raises(SystemExit, match="scan must count the scans"):
-        run_example("scene", table.assign(scan=table.scan * 1e8).to_csv(index=False))
+        run_example("scene", table.assign(scan=table.scan * 10).to_csv(index=False))
+    with pytest.raises(SystemExit, match="line 202 returns to an earlier scan"):
+        run_example("scene", pd.concat([table, table]).to_csv(index=False))

@@ -34,6 +34,12 @@ SAVED = {
     "blank rows": "\n" + CLEAN.replace("\n", "\n,,,\n \n"),
     "case and spaces": CLEAN.replace("name,note,x,y", " Name, NOTE, X ,Y").replace(",1", ", 1"),
     "joined files": CLEAN.replace("south", "\ufeffname,note,x,y\nsouth"),
+    "NumPy's header twice": "# " + CLEAN.replace("south", "# name,note,x,y\nsouth"),
+    "spaces, joined": "name x y\nnorth 1.5 -2.25\nname x y\n#1 .125 3\nsouth 1234.5 1e-3",
+    "a quote in a comment": CLEAN.replace(
+        "south", '# note, "moved\n#Later, after lunch, a, b\nsouth'
+    ),
+    "a row commented out": CLEAN + "#north,,7,8\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "a line break in a note": CLEAN.replace("ok", '"o\nk"'),
     "a true minus": CLEAN.replace("-2", "\N{MINUS SIGN}2"),
@@ -52,6 +58,8 @@ def test_a_saved_file_gives_the_clean_table(read, name):
 def test_a_hash_comments_out_a_row_only_in_a_column_of_numbers(read):
     for text in ("x,y\n1,2\n#3,4\n# 5,6\n", "run,x,y\n0,1,2\n#0,3,4\n"):
         assert read(text, ["x", "y"]).to_numpy().tolist() == [[1, 2]]
+    assert len(read("name,x,y\n4,1,2\n#5,3,4\n")) == 1
+    assert len(read("name,x,y\n#4,1,2\n#5,3,4\n")) == 2
     assert len(read("note,x,y\nok,1,2\n#41,3,4\n", ["x", "y"])) == 2
 
 
@@ -70,6 +78,7 @@ def test_gaps_optional_columns_and_lines(read):
         (CLEAN.replace("note", "X"), "line 1 has two columns x"),
         (CLEAN.replace("south", ""), "name in line 4 is empty"),
         (CLEAN.replace("1.5", "1,5"), "line 2 has 5 cells, but the header has 4"),
+        ("name x y power\na 1 2 900\nb 2 900\n", "line 3 has 3 cells, but the header has 4"),
         (CLEAN + "south,,1", "line 5 has 3 cells"),
         (CLEAN.replace("1.5", "#REF!"), "x in line 2 is '#REF!', not a"),
         ("x,y,name\n#REF!,1,a\n", "x in line 2 is '#REF!', not a"),

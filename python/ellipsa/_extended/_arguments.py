@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _copies
 from .._convert import as_array, choice, shaped
+from .._errors import warn
 from .._types import Array
 
 Method: TypeAlias = Literal["mixture", "baum"]
@@ -78,6 +79,37 @@ def check_scanner(code: int, sensor: object, clutter: object) -> None:
         raise ValueError("sensor needs sources='contour': no other sources depend on it")
     if method == "baum" and clutter is not None:
         raise ValueError("clutter needs method='mixture': the likelihood of 'baum' is no density")
+
+
+def warn_of_rows(points: int, **given: tuple[Any, int]) -> None:
+    """Warn of an argument with a row for each point of a single scan, which makes it a batch."""
+    for name, (value, columns) in given.items():
+        if value is not None and np.shape(value) == (points, columns):
+            wanted = (points,) if name == "clutter" else (columns,)
+            warn(
+                f"{name} has shape {(points, columns)}, so it is read as a batch of {points} "
+                f"tracks: for one track, pass shape {wanted}"
+            )
+
+
+def check_lengths(scans: Any, **lists: Any) -> None:
+    """Refuse a list beside ragged `scans` that does not have an entry for each of their points."""
+    if not isinstance(scans, list | tuple):
+        return
+    lengths = [np.shape(scan)[:1] for scan in scans]
+    for name, parts in lists.items() if len(set(lengths)) > 1 else ():
+        if not isinstance(parts, list | tuple) or len(parts) != len(scans):
+            continue
+        core = 2 if name == "noise_cov" else 0
+        shapes = [np.shape(part) for part in parts]
+        if not core and not any(shapes):
+            raise ValueError(f"{name} is a list of numbers: for one a scan, pass shape (T, 1)")
+        is_ragged = len({shape[:1] for shape in shapes}) > 1
+        for t, (shape, length) in enumerate(zip(shapes, lengths, strict=True)):
+            if is_ragged and len(shape) > core and length not in ((0,), shape[:1]):
+                raise ValueError(
+                    f"{name}[{t}] has {shape[0]} entries, but scans[{t}] has {length[0]}"
+                )
 
 
 def padded(series: Any, name: str, *core: int) -> Any:

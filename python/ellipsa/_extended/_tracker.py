@@ -16,11 +16,13 @@ from ._arguments import (
     Method,
     Scaling,
     Sources,
+    check_lengths,
     check_scanner,
     covariance,
     model,
     optional_covariance,
     padded,
+    warn_of_rows,
 )
 from ._object import MOVING, ExtendedObject
 from ._track import ExtendedObjectTrack
@@ -247,6 +249,9 @@ class ExtendedObjectTracker(
         """
         z = as_array(z, "z")
         z = shaped(z.reshape(-1, 2) if z.shape in ((0,), (2,)) else z, "z", "k", 2)
+        self._expect_state(state)
+        if len(z) > 1 and z.ndim == 2 and not (state.ndim or self.ndim):
+            warn_of_rows(len(z), sensor=(sensor, 2), clutter=(clutter, 1))
         return self._step(state, update=True, **self._scan(z, "z", noise_cov, sensor, clutter))
 
     def run(
@@ -279,7 +284,8 @@ class ExtendedObjectTracker(
         sensor : array_like, shape (..., T, 2)
             For ``sources="contour"``: the scanner's position. That of an empty scan is not read.
         clutter : array_like, shape (..., T, k), or a list like `scans`, optional
-            As in `ExtendedObject.update`. One number serves all points.
+            As in `ExtendedObject.update`. One number serves all points, and shape (T, 1) gives one
+            for each scan.
         progress : bool
             Show a bar.
 
@@ -289,6 +295,7 @@ class ExtendedObjectTracker(
             With ``mean`` (..., T, n), ``cov`` (..., T, n, n), ``ellipsoid``, ``log_likelihood``
             and ``consistent`` (..., T), ``accepted`` (..., T, k), and the state ``final``.
         """
+        check_lengths(scans, noise_cov=noise_cov, clutter=clutter)
         scans = shaped(padded(scans, "scans", 2), "scans", "T", "k", 2)
         noise_cov, clutter = padded(noise_cov, "noise_cov", 2, 2), padded(clutter, "clutter")
         given = self._scan(scans, "scans", noise_cov, sensor, clutter)
