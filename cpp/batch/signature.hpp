@@ -23,8 +23,8 @@
 
 namespace ellipsa {
 
-inline constexpr int kMostArrays = 28;  ///< on each side
-inline constexpr int kMostExtents = 8;
+inline constexpr int kMostArrays = 32;  ///< on each side
+inline constexpr int kMostExtents = 12;
 inline constexpr int kMostCoreAxes = 4;
 inline constexpr int kMostOptions = 8;
 

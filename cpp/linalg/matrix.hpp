@@ -186,6 +186,14 @@ Matrix<R, Joined<C, K>> join(const Matrix<R, C>& A, const Matrix<R, K>& B) {
   return result;
 }
 
+/// The `count` rows of A from `first` on.
+template <class R, class C>
+Matrix<R, C> rows(const Matrix<R, C>& A, int first, R count) {
+  Matrix<R, C> result(count, A.cols());
+  std::copy_n(A.row(first), result.size(), result.data());
+  return result;
+}
+
 /// The `count` columns of A from `first` on.
 template <class R, class C, class K>
 Matrix<R, K> columns(const Matrix<R, C>& A, int first, K count) {

@@ -27,11 +27,12 @@ class ObserverInputs : Names<kObserved, kObserver> {
         inputs_{items.extent(axis<'P'>)},
         margin_(items.margins() * (rounding_margin(n) + inputs_ * 0x1p-51)),
         model_(n, inputs_),
-        readings_(sensors(), {Vector<D>(n, {}, 0.0), 0.0, 0.0}),
+        readings_(sensors(), {Vector<D>(n, {}, 0.0), kNaN, 0.0}),
         u_(inputs_) {}
 
   double margin() const { return margin_; }
-  const QuasiLinear<D>& model() const { return model_; }
+  QuasiLinear<D>& model() { return model_; }
+  const std::vector<Reading<D>>& readings() const { return readings_; }
   int sensors() const { return items_.extent(axis<'M'>); }
 
   /// Loads the model and the sensors of the current group.
@@ -59,45 +60,54 @@ class ObserverInputs : Names<kObserved, kObserver> {
     }
   }
 
-  /// Takes `observer` through the steps. check() sees each new model before it is used, and put(to)
-  /// writes what a state has beside its box and its verdict.
-  template <Text State, class Observer, class Check, class Put>
-  void run(Observer& observer, OutValue<State> steps, OutValue<State> final, const Check& check,
-           const Put& put) {
+  /// Loads the `A` of step t into the model, if it has one of its own, and returns B u + w.
+  Forcing<D> load_motion(int t) {
+    for (int j = 0; j < inputs_; ++j) u_[j] = items_.scalar({in<"u">, t, j});
+    if (items_.has(in<"A">)) {
+      model_.A = {items_.matrix({in<"A">, t}, n_, n_), items_.matrix({in<"A_radius">, t}, n_, n_)};
+    }
+    return forcing(model_, u_);
+  }
+
+  std::vector<Reading<D>>& load_values(int t) {
+    for (int k = 0; k < sensors(); ++k) {
+      readings_[k].value = items_.entry({in<"z">, t, k});
+      items_.fail(abs(readings_[k].value) == kInf, cause::kInfinite, in<"z">);
+    }
+    return readings_;
+  }
+
+  /// Takes `observer` through the steps, by predict(t) and by update(t), which gives a verdict.
+  /// put(to, t) writes what a state has beside its box and its verdict; t is -1 for the final one.
+  template <Text State, class Observer, class Predict, class Update, class Put>
+  void run(const Observer& observer, OutValue<State> steps, OutValue<State> final,
+           const Predict& predict, const Update& update, const Put& put) {
     Truth<D> consistent = true;
     const auto check_range = [&] {
       items_.fail(!observer.in_range(),
                   "has bounds that outgrow float64: the measurements do not hold the model in "
                   "check, or the units need changing");
     };
-    const auto predict = [&](int t) {
-      for (int j = 0; j < inputs_; ++j) u_[j] = items_.scalar({in<"u">, t, j});
-      if (items_.has(in<"A">)) {
-        model_.A = {items_.matrix({in<"A">, t}, n_, n_),
-                    items_.matrix({in<"A_radius">, t}, n_, n_)};
-      }
-      if (t == 0 || items_.has(in<"A">)) check();
-      observer.predict(model_, forcing(model_, u_));
-      check_range();
-    };
-    const auto update = [&](int t) {
-      for (int k = 0; k < sensors(); ++k) {
-        readings_[k].value = items_.entry({in<"z">, t, k});
-        items_.fail(abs(readings_[k].value) == kInf, cause::kInfinite, in<"z">);
-      }
-      consistent = observer.update(readings_);
-      check_range();
-    };
-    const auto record = [&](OutValue<State> to) {
+    const auto record = [&](OutValue<State> to, int t) {
       items_.put(to / "lower", observer.box().lower);
       items_.put(to / "upper", observer.box().upper);
       items_.put_verdict(to / "consistent", consistent);
-      put(to);
+      put(to, t);
     };
-    run_over_time(items_, signature, predict, update, [&](int t, bool is_last) {
-      record({steps, t});
-      if (is_last) record(final);
-    });
+    run_over_time(
+        items_, signature,
+        [&](int t) {
+          predict(t);
+          check_range();
+        },
+        [&](int t) {
+          consistent = update(t);
+          check_range();
+        },
+        [&](int t, bool is_last) {
+          record({steps, t}, t);
+          if (is_last) record(final, -1);
+        });
   }
 
  private:

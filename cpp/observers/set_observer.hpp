@@ -1,16 +1,24 @@
 // A guaranteed observer whose state is an ellipsoid and a box: the true state lies in both.
 //
-// With e = x - c the midpoint model is exactly f + J e + sum_i e_i A_i e, and over an ellipsoid
-// e_i e_k lies in (Q_ik +- s_i s_k)/2, with s the half-widths. So what the prediction adds is of
-// second order in the size of the set. Nothing is inverted or factored: A and Q may be singular.
-// An envelope caps the directions that no sensor sees, where a box that turns would wrap.
+// Over an ellipsoid e_i e_k lies in (Q_ik +- s_i s_k)/2, with s the half-widths, which halves the
+// term of second order in the expansion. Nothing is inverted or factored: A and Q may be singular.
+// An update looks back over the last step, which reads a hidden state off the change of a measured
+// one. An envelope caps the directions that no sensor sees, where a box that turns would wrap.
 #pragma once
 
-#include "observers/quasilinear.hpp"
+#include <optional>
+
+#include "observers/expansion.hpp"
 #include "sets/cut.hpp"
 #include "sets/envelope.hpp"
 
 namespace ellipsa {
+
+/// The step that led to a state, if one did.
+template <class D>
+struct LastStep : Transition<D> {
+  Truth<D> known;
+};
 
 template <class D>
 class SetObserver {
@@ -18,12 +26,13 @@ class SetObserver {
   using T = Real<D>;
 
   SetObserver(const Vector<D>& center, const Matrix<D>& shape, const Box<D>& box,
-              Envelope<D>& envelope, double margin)
+              Envelope<D>& envelope, LastStep<D>& last, double margin)
       : c_(center),
         Q_(shape),
         s_(diagonal_roots(shape)),
         box_(box),
         envelope_(envelope),
+        last_(last),
         margin_(margin) {}
 
   const Vector<D>& center() const { return c_; }
@@ -31,24 +40,18 @@ class SetObserver {
   const Box<D>& box() const { return box_; }
   Truth<D> in_range() const { return all_finite(c_) && all_finite(s_) && all_finite(Q_); }
 
-  [[gnu::noinline]] void predict(const QuasiLinear<D>& model, const Forcing<D>& forced) {
+  /// `range`, if there is one, is also known to hold the next state.
+  [[gnu::noinline]] void predict(const QuasiLinear<D>& model, const Forcing<D>& forced,
+                                 const std::optional<Box<D>>& range) {
     const D n = c_.rows();
-    // What the radii of the coefficients can add, anywhere in the box.
-    const Vector<D> z =
-        entrywise(c_, [&](int i) { return max(abs(box_.lower[i]), abs(box_.upper[i])); });
-    Vector<D> doubt = model.A.radius * z + forced.radius;
-    for (const auto& term : model.terms) {
-      doubt[term.row] = mul_add(term.radius * z[term.state], z[term.column], doubt[term.row]);
-    }
+    const Expander<D> expander(model, forced, box_, margin_);
+    Box<D> image = expander.link(last_);
+    last_.known = true;
+    if (range) image = intersect(image, *range);
 
-    const Vector<D> half = 0.5 * (box_.upper - box_.lower);
-    const Expansion of_box = expand(model, forced, doubt, 0.5 * (box_.lower + box_.upper), half);
-    const Vector<D> radius = abs(of_box.J) * half + of_box.quadratic + doubt + of_box.rounding +
-                             (1 + margin_) * diagonal_roots(model.noise_shape);
-
-    const Expansion of_ellipsoid = expand(model, forced, doubt, c_, s_);
+    const Expansion<D> of_ellipsoid = expander.about(c_, s_);
     if (const Truth<D> spent = envelope_.spent(); any(spent)) envelope_.restart(spent, c_, Q_);
-    const Vector<D> from = c_, remainder = 0.5 * of_ellipsoid.quadratic + doubt;
+    const Vector<D> from = c_, remainder = 0.5 * of_ellipsoid.quadratic + expander.doubt();
     c_ = of_ellipsoid.f;
     for (const auto& term : model.terms) {
       c_[term.row] = mul_add(0.5 * term.midpoint, Q_(term.column, term.state), c_[term.row]);
@@ -63,19 +66,41 @@ class SetObserver {
     s_ = diagonal_roots(Q_);
 
     const Box<D> around = hull(c_, s_, margin_);
-    box_ = intersect({of_box.f - radius, of_box.f + radius}, around);
+    box_ = intersect(image, around);
     // The two can part only after data that contradict the model. Later steps need a box.
     if (const Truth<D> parted = is_empty(box_); any(parted)) box_ = select(parted, around, box_);
     cap();
   }
 
-  /// Returns false, and leaves the state as it was, where the readings contradict it.
-  [[gnu::noinline]] Truth<D> update(const std::vector<Reading<D>>& readings) {
+  /// Leaves out each reading that contradicts the state by itself, and returns whether none did.
+  [[gnu::noinline]] Truth<D> screen(std::vector<Reading<D>>& readings) const {
+    const BoxMap<D> map(box_, margin_);
+    Truth<D> passed = true;
+    for (Reading<D>& reading : readings) {
+      const Range<T> allowed = ends_of(reading), reached = map.image(reading.normal.data());
+      const Truth<D> missed =
+          reading.present() && (allowed.lower > reached.upper || allowed.upper < reached.lower ||
+                                misses(slab_of(reading)));
+      reading.value = select(missed, kNaN, reading.value);
+      passed = passed && !missed;
+    }
+    return passed;
+  }
+
+  /// Where the readings contradict the state it returns false, leaves the state as it was, and
+  /// marks them all as missing.
+  [[gnu::noinline]] Truth<D> update(std::vector<Reading<D>>& readings) {
     const Truth<D> present = any_present(readings);
     if (!any(present)) return true;
     const SetObserver before = *this;
-    consistent_ = true;
-    for (const Reading<D>& reading : readings) take(reading);
+    const Truth<D> any_oblique = narrow_box(readings);
+    consistent_ = !is_empty(box_);
+    const Box<D> origin = look_back();
+    for (const Reading<D>& reading : readings) {
+      if (!any(any_oblique)) break;
+      if (const Truth<D> oblique = is_oblique(reading); any(oblique))
+        cut(slab_of(reading), oblique);
+    }
     for (int j = 0; j < c_.rows(); ++j) cut_along(j, true);
     box_ = intersect(box_, hull(c_, s_, margin_));
     const Truth<D> taken = present && consistent_ && !is_empty(box_);
@@ -85,70 +110,92 @@ class SetObserver {
       s_ = select(taken, s_, before.s_);
       box_ = select(taken, box_, before.box_);
     }
-    for (const Reading<D>& reading : readings) {
-      envelope_.update(reading.normal, reading.value, reading.bound, taken && reading.present(),
-                       margin_);
+    last_.from = select(taken && last_.known, origin, last_.from);
+    for (Reading<D>& reading : readings) {
+      reading.value = select(taken, reading.value, kNaN);
+      envelope_.update(reading.normal, reading.value, reading.bound, reading.present(), margin_);
     }
     return taken || !present;
   }
 
  private:
-  struct Expansion {
-    Vector<D> f;
-    Matrix<D> J;
-    Vector<D> quadratic;  // bounds the term of second order
-    Vector<D> rounding;
+  /// below <= h'(x - c) <= above.
+  struct Slab {
+    Vector<D> v;  ///< Q h
+    T q;          ///< h'Q h
+    T S, z;       ///< the sizes of the terms in that and in h'c
+    T below, above;
   };
 
-  /// The midpoint model about x, for steps up to h.
-  [[gnu::noinline]] Expansion expand(const QuasiLinear<D>& model, const Forcing<D>& forced,
-                                     const Vector<D>& doubt, const Vector<D>& x,
-                                     const Vector<D>& h) const {
-    const Matrix<D>& A = model.A.midpoint;
-    const Vector<D> far = abs(x) + h;
-    Expansion result = {A * x + forced.center, A, Vector<D>(x.rows(), {}, 0.0), abs(A) * far};
-    for (const auto& [i, row, k, a, unused] : model.terms) {
-      result.f[row] = mul_add(a * x[i], x[k], result.f[row]);
-      result.J(row, k) = mul_add(a, x[i], result.J(row, k));
-      result.J(row, i) = mul_add(a, x[k], result.J(row, i));
-      result.quadratic[row] = mul_add(abs(a) * h[i], h[k], result.quadratic[row]);
-      result.rounding[row] = mul_add(abs(a) * far[i], far[k], result.rounding[row]);
-    }
-    const double floor = margin_ > 0 ? kTiny : 0;  // for underflow
-    for (int i = 0; i < x.rows(); ++i) {
-      const T size = mul_add(2.0, result.rounding[i], forced.size[i] + doubt[i]);
-      result.rounding[i] = mul_add(margin_, size, floor);
-    }
-    return result;
+  Range<T> ends_of(const Reading<D>& reading) const {
+    return Range<T>{reading.value, reading.value}.plus(0.0, reading.bound,
+                                                       margin_ > 0 ? 4 * kEps : 0);
   }
 
-  /// A reading of one coordinate narrows the box, which remembers it. Any other cuts the ellipsoid.
-  void take(const Reading<D>& reading) {
-    const D n = c_.rows();
-    const Vector<D>& h = reading.normal;
-    T count = 0.0, gain = 0.0;
-    for (int j = 0; j < n; ++j) {
-      count += select(h[j] != 0.0, 1.0, 0.0);
-      gain += h[j];
+  /// Whether a reading is present, and not of one coordinate alone.
+  static Truth<D> is_oblique(const Reading<D>& reading) {
+    T count = 0.0;
+    for (int j = 0; j < reading.normal.rows(); ++j) {
+      count += select(reading.normal[j] != 0.0, 1.0, 0.0);
     }
-    const T slack = margin_ > 0 ? 4 * kEps : 0;  // rounds the two ends outward
-    const T bound = mul_add(slack, abs(reading.value) + reading.bound, reading.bound);
-    const T lower = reading.value - bound, upper = reading.value + bound;
-    if (const Truth<D> direct = reading.present() && count == 1.0; any(direct)) {
-      const T a = lower / gain, b = upper / gain;
+    return reading.present() && count != 1.0;
+  }
+
+  Slab slab_of(const Reading<D>& reading) const {
+    const Vector<D>& h = reading.normal;
+    const T unit = inverse_power_of_two(max(dot(abs(h), s_), 1e-150 * max_abs(h)));
+    const Vector<D> normal = unit * h, v = Q_ * normal;
+    const T middle = dot(normal, c_);
+    const auto [lower, upper] = ends_of(reading);
+    return {v,
+            dot(normal, v),
+            square(dot(abs(normal), s_)),
+            dot(abs(normal), abs(c_)),
+            unit * lower - middle,
+            unit * upper - middle};
+  }
+
+  /// A reading of one coordinate gives that side of the box, whatever its size was. The others then
+  /// contract it. Returns where there were any of those.
+  Truth<D> narrow_box(const std::vector<Reading<D>>& readings) {
+    const D n = c_.rows();
+    Truth<D> any_oblique = false;
+    for (const Reading<D>& reading : readings) {
+      const Truth<D> oblique = is_oblique(reading), direct = reading.present() && !oblique;
+      any_oblique = any_oblique || oblique;
+      if (!any(direct)) continue;
+      T gain = 0.0;
+      for (int j = 0; j < n; ++j) gain += reading.normal[j];
+      const T a = ends_of(reading).lower / gain, b = ends_of(reading).upper / gain;
       for (int j = 0; j < n; ++j) {
-        const Truth<D> here = direct && h[j] != 0.0;
-        box_.lower[j] = select(here, max(min(a, b), box_.lower[j]), box_.lower[j]);
-        box_.upper[j] = select(here, min(max(a, b), box_.upper[j]), box_.upper[j]);
+        const Truth<D> here = direct && reading.normal[j] != 0.0;
+        narrow(box_, j, {select(here, min(a, b), kNaN), select(here, max(a, b), kNaN)});
       }
     }
-    if (const Truth<D> oblique = reading.present() && count != 1.0; any(oblique)) {
-      const T unit = inverse_power_of_two(max(dot(abs(h), s_), 1e-150 * max_abs(h)));
-      const Vector<D> normal = unit * h, v = Q_ * normal;
-      const T middle = dot(normal, c_);
-      cut(v, {dot(normal, v), square(dot(abs(normal), s_)), dot(abs(normal), abs(c_))},
-          unit * lower - middle, unit * upper - middle, oblique);
+    if (any(any_oblique)) contract_box(readings);
+    return any_oblique;
+  }
+
+  [[gnu::noinline]] void contract_box(const std::vector<Reading<D>>& readings) {
+    const Box<D> wide = box_;
+    const BoxMap<D> map(wide, margin_);
+    for (const Reading<D>& reading : readings) {
+      const Truth<D> oblique = is_oblique(reading);
+      const auto [lower, upper] = ends_of(reading);
+      if (!any(oblique)) continue;
+      map.contract(box_, reading.normal.data(),
+                   {select(oblique, lower, kNaN), select(oblique, upper, kNaN)});
     }
+  }
+
+  /// Narrows the box before the last step by this one, and this one by that. Returns the former.
+  Box<D> look_back() {
+    if (!any(last_.known)) return last_.from;
+    Box<D> origin = last_.origin_of(box_, margin_), reached = box_;
+    last_.reach_from(origin, reached, margin_);
+    box_ = select(last_.known, reached, box_);
+    consistent_ = consistent_ && !(last_.known && (is_empty(origin) || is_empty(box_)));
+    return origin;
   }
 
   /// Cuts back each coordinate in which the ellipsoid has far outgrown the envelope.
@@ -171,22 +218,21 @@ class SetObserver {
 
   void cut_along(int j, Truth<D> active) {
     const Vector<D> v = entrywise(c_, [&](int i) { return Q_(j, i); });
-    cut(v, {Q_(j, j), Q_(j, j), abs(c_[j])}, box_.lower[j] - c_[j], box_.upper[j] - c_[j], active);
+    cut({v, Q_(j, j), Q_(j, j), abs(c_[j]), box_.lower[j] - c_[j], box_.upper[j] - c_[j]}, active);
   }
 
-  /// h'Q h for a normal h, and the sizes of the terms in that and in h'c.
-  struct Extent {
-    T squared, size_of_squared, size_of_middle;
-  };
+  Truth<D> misses(const Slab& slab) const {
+    const T allowed =
+        mul_add(margin_, slab.z, sqrt(mul_add(2 * margin_, slab.S, max(slab.q, 0.0))));
+    return slab.below > slab.above || max(slab.below, -slab.above) > allowed;
+  }
 
-  /// The least ellipsoid around the part with below <= h'(x - c) <= above. v is Q h.
-  [[gnu::noinline]] void cut(const Vector<D>& v, const Extent& extent, T below, T above,
-                             Truth<D> active) {
+  /// The least ellipsoid around the part that lies in the slab.
+  [[gnu::noinline]] void cut(const Slab& slab, Truth<D> active) {
     constexpr double kThinnest = 1024;  // in margins: across less, there is only rounding to cut
     const D n = c_.rows();
-    const auto [q, S, z] = extent;
-    const T allowed = mul_add(margin_, z, sqrt(mul_add(2 * margin_, S, max(q, 0.0))));
-    consistent_ = consistent_ && !(active && (below > above || max(below, -above) > allowed));
+    const auto& [v, q, S, z, below, above] = slab;
+    consistent_ = consistent_ && !(active && misses(slab));
 
     const T inverse = 1.0 / sqrt(q), kappa = S * inverse * inverse;
     const T pad = margin_ * mul_add(z, inverse, 2.0 * kappa);
@@ -218,6 +264,7 @@ class SetObserver {
   Vector<D> s_;  // the half-widths of the ellipsoid
   Box<D> box_;
   Envelope<D>& envelope_;
+  LastStep<D>& last_;
   Truth<D> consistent_ = true;
   double margin_;
 };

@@ -35,10 +35,16 @@ struct Observe : Kernel<"thick_observer",
       const Box<D> box = {items.vector(in<"state.lower">, n), items.vector(in<"state.upper">, n)};
       ThickObserver<D> observer(read_thick(items, in<"state.thick">, n), box, constant, dikin,
                                 inputs.margin());
-      inputs.template run<kState>(
-          observer, out<"steps">, out<"final">, check, [&](OutValue<kState> to) {
-            put_thick(items, OutValue<kThick>(to / "thick"), observer.thick());
-          });
+      const auto predict = [&](int t) {
+        const Forcing<D> forced = inputs.load_motion(t);
+        if (t == 0 || items.has(in<"A">)) check();
+        observer.predict(inputs.model(), forced);
+      };
+      const auto update = [&](int t) { return observer.update(inputs.load_values(t)); };
+      const auto put = [&](OutValue<kState> to, int /*t*/) {
+        put_thick(items, OutValue<kThick>(to / "thick"), observer.thick());
+      };
+      inputs.template run<kState>(observer, out<"steps">, out<"final">, predict, update, put);
     }
   }
 };

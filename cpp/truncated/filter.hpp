@@ -26,10 +26,16 @@ struct Belief {
 
 template <class D>
 struct FilterModel {
-  Matrix<D> A, H, G;
+  Matrix<D> A, G;
   Belief<D> process;  ///< the moments and the support of w
+};
+
+/// Some rows of z, whose error is independent of the others'.
+template <class D>
+struct Sensor {
+  Matrix<D> H;
   Law<D> noise;
-  Gaussian<D> noise_summary;  ///< the moments of v, or for kCozman its parent
+  Gaussian<D> summary;  ///< the moments of v, or for kCozman its parent
 };
 
 template <class D>
@@ -38,7 +44,7 @@ class TruncatedFilter {
   using T = Real<D>;
 
   TruncatedFilter(BallSum& sum, FilterMethod method, const FilterModel<D>& model,
-                  const Belief<D>& start, const Envelope<D>& envelope)
+                  const Belief<D>& start, const Envelope<D>& envelope, int rows)
       : sum_(sum),
         method_(method),
         model_(model),
@@ -47,7 +53,7 @@ class TruncatedFilter {
         push_root_(model.G * model.process.gaussian.root),
         push_factor_(model.G * model.process.support.factor),
         push_size_(abs(model.G) * extent(model.process.support)),
-        margin_(rounding_margin(std::max<int>({model.H.rows(), model.H.cols(), model.G.cols()}))),
+        margin_(rounding_margin(std::max<int>({rows, model.A.cols(), model.G.cols()}))),
         push_shape_(outer_shape(push_factor_, margin_)) {}
 
   const Belief<D>& state() const { return state_; }
@@ -99,13 +105,14 @@ class TruncatedFilter {
   }
 
   /// A NaN in z is a row that was not measured. Where z is not consistent, nothing changes.
-  [[gnu::noinline]] Truth<D> update(const Vector<D>& measurement, Truth<D> active) {
+  [[gnu::noinline]] Truth<D> update(const Sensor<D>& sensor, const Vector<D>& measurement,
+                                    Truth<D> active) {
     const Vector<D> seen =
         entrywise(measurement, [&](int i) { return select(is_nan(measurement[i]), 0.0, 1.0); });
     const Vector<D> z =
         entrywise(seen, [&](int i) { return select(seen[i] > 0.0, measurement[i], 0.0); });
-    const Ellipsoid<D>& bound = model_.noise.carrier;
-    Constraint<D> constraint = {scale_rows(seen, model_.H),
+    const Ellipsoid<D>& bound = sensor.noise.carrier;
+    Constraint<D> constraint = {scale_rows(seen, sensor.H),
                                 {scale_rows(seen, z - bound.center), bound.factor},
                                 dot(seen, seen)};
     if (!any(constraint.count > 0.0)) return true;
@@ -121,12 +128,14 @@ class TruncatedFilter {
     state_.support = narrowed.ellipsoid;
     const Vector<D> bounds = row_norms(bound.factor);
     for (int i = 0; i < z.rows(); ++i) {
-      const Vector<D> h = entrywise(state_.support.center, [&](int j) { return model_.H(i, j); });
+      const Vector<D> h =
+          entrywise(state_.support.center, [&](int j) { return constraint.H(i, j); });
       const T value = constraint.allowed.center[i];
       envelope_.update(h, value, mul_add(margin_, abs(value) + bounds[i], bounds[i]),
                        narrowed.consistent && seen[i] > 0.0, margin_);
     }
-    condition(z, seen, constraint.H, active && narrowed.consistent && constraint.count > 0.0);
+    condition(sensor, z, seen, constraint.H,
+              active && narrowed.consistent && constraint.count > 0.0);
     return narrowed.consistent;
   }
 
@@ -143,6 +152,10 @@ class TruncatedFilter {
   /// A Gaussian blur of the noise, as a part of its deviation. It gives redundant sensors and a
   /// singular covariance a regular innovation, at the price of 1e-14 of the noise's variance.
   static constexpr double kBlur = 1e-7;
+  /// With 0.75, and without the restart, the filter still locks on a slow encoder.
+  static constexpr double kFirmCut = 0.8;
+  /// A firm cut that moves the Gaussian by this many deviations shows that it had lost the state.
+  static constexpr double kLostBeyond = 5;
 
   /// An exact sensor shrinks a deviation by the same factor at every step.
   static void keep_from_underflow(Matrix<D>& root) {
@@ -186,42 +199,76 @@ class TruncatedFilter {
 
   /// With x = mean + root xi, the measurement fixes only eta = O xi, for some orthonormal rows O.
   /// The Gaussian keeps the rest of xi, and takes the moments that eta has given z.
-  void condition(const Vector<D>& z, const Vector<D>& seen, const Matrix<D>& H, Truth<D> active) {
+  void condition(const Sensor<D>& sensor, const Vector<D>& z, const Vector<D>& seen,
+                 const Matrix<D>& H, Truth<D> active) {
     if (!any(active)) return;
     const D n = H.cols(), m = H.rows();
     auto& [mean, root] = state_.gaussian;
     const bool kalman = method_ == FilterMethod::kCozman;
-    const Gaussian<D>& summary = model_.noise_summary;
+    const Gaussian<D>& summary = sensor.summary;
     const Vector<D> rounding = abs(z) + abs(H) * (abs(mean) + row_norms(root));
     Matrix<D> blur = scale_rows(kBlur * row_norms(summary.root) + 4 * kEps * rounding, identity(m));
     if (kalman) blur = triangularize(join(summary.root, blur));
     const SquareRoot split(join(H * root, scale_rows(seen, blur)));
 
-    const Vector<D>& expected = kalman ? summary.mean : model_.noise.carrier.center;
+    const Vector<D>& expected = kalman ? summary.mean : sensor.noise.carrier.center;
     Gaussian<D> eta = {solve_lower(split.L, scale_rows(seen, z - expected - H * mean)),
                        Matrix<D>(m, m, 0.0)};
-    if (!kalman) eta = given_bound(eta.mean, split.L, seen, active);
+    Truth<D> lost = false;
+    if (!kalman) {
+      const Cut cut = given_bound(sensor.noise, eta.mean, split.L, seen, active);
+      eta = cut.eta;
+      lost = active && !cut.gentle && norm(eta.mean) > kLostBeyond + std::sqrt(int{m});
+    }
 
     auto rest = join(root, Matrix<D>(n, m, 0.0));
     const Matrix<D> gain = split.project_out(rest);
     mean = select(active, mean + gain * eta.mean, mean);
     root = select(active, standard_factor(join(rest, gain * eta.root)), root);
+    if (!any(lost)) return;
+    // Start again from the moments of a uniform law on the support.
+    mean = select(lost, state_.support.center, mean);
+    root = select(lost, 1 / std::sqrt(n + 2) * state_.support.factor, root);
   }
+
+  struct Cut {
+    Gaussian<D> eta;
+    Truth<D> gentle;
+  };
 
   /// eta = e - B u for the noise's own coordinates u. Its standard normal prior times the density
   /// of the noise is again a law on the ball of u. That needs no marginal of the noise, so it is
   /// exact for a partly missing measurement too.
-  Gaussian<D> given_bound(const Vector<D>& e, const Matrix<D>& L, const Vector<D>& seen,
-                          Truth<D> active) {
+  Cut given_bound(const Law<D>& noise, const Vector<D>& e, const Matrix<D>& L,
+                  const Vector<D>& seen, Truth<D> active) {
     const D m = e.rows();
-    const Law<D>& noise = model_.noise;
     const Vector<D> zeros(m, {}, 0.0), ones(m, {}, 1.0);
     const Matrix<D> minus_B = -1.0 * solve_lower(L, scale_rows(seen, noise.carrier.factor));
     auto [law, in_range] =
         multiply(noise.carrier, {{ones, zeros}, e, minus_B}, {noise.ball, zeros, noise.turn});
     in_range_ = in_range_ && (in_range || !active);
     law.carrier = {e, minus_B};
-    return placed(law, moments_of(law.ball, active));
+    BallMoments<D> moments = moments_of(law.ball, active);
+    const Truth<D> gentle = distrust_gentle_cut(law.ball, moments.cov);
+    return {placed(law, moments), gentle};
+  }
+
+  /// The true posterior has hard edges, and the Gaussian has tails beyond them. A bound that
+  /// advances slowly cuts those tails again at each reading, and would take variance for it until
+  /// none is left. So of a cut that removes a small share s of the variance, only the part
+  /// s/kFirmCut is believed. Returns where the cut was that gentle.
+  static Truth<D> distrust_gentle_cut(const BallLaw<D>& ball, Matrix<D>& cov) {
+    T share = 0.0;
+    for (int i = 0; i < cov.rows(); ++i) {
+      share += select(ball.pinned(i), 0.0, 1.0 - ball.a[i] * cov(i, i));
+    }
+    const Truth<D> gentle = share < kFirmCut && has_parent(ball);
+    const T believed = select(gentle, max(share, 0.0) / kFirmCut, 1.0);
+    cov = believed * cov;
+    for (int i = 0; i < cov.rows(); ++i) {
+      cov(i, i) += select(gentle, (1.0 - believed) / ball.a[i], 0.0);
+    }
+    return gentle;
   }
 
   BallSum& sum_;

@@ -28,7 +28,8 @@ struct Update : Kernel<"truncated_update",
   }
 };
 
-// Without a process noise, q is one and its arrays are zeros.
+// Without a process noise, q is one and its arrays are zeros. Independent sensors are diagonal
+// blocks of the noise's arrays, with the `sizes` given; without those there is one.
 constexpr Text kFilter =
     "TruncatedGaussianFilter = transition(n,n), observation(m,n), noise:TruncatedGaussian(m), "
     "noise_mean(m), noise_root(m,m), gain(n,q)=0, process_mean(q)=0, process_root(q,q)=0, "
@@ -40,22 +41,43 @@ constexpr Text kState =
 struct Filter : Kernel<"truncated_filter",
                        "filter:TruncatedGaussianFilter(n), state:TruncatedState(n), "
                        "state.gaussian_mean(n), state.gaussian_root(n,n), state.envelope(E), "
-                       "z(T,m)=0, u(T,U)=0, predict?, update?, method{conditioning|cozman}"
+                       "z(T,m)=0, u(T,U)=0, observation(T,m,n)=0, sizes(S)=0, predict?, update?, "
+                       "method{conditioning|cozman}"
                        " -> steps:TruncatedState(T,n), final:TruncatedState(n), "
-                       "final.gaussian_mean(n), final.gaussian_root(n,n), final.envelope(E)",
+                       "final.gaussian_mean(n), final.gaussian_root(n,n), final.envelope(E), "
+                       "steps.accepted?(T,m), final.accepted?(m)",
                        kFilter, kLaw, kState> {
   template <class D>
   static FilterModel<D> read_model(Items<Real<D>>& items, D n) {
-    const D m = items.dimension(axis<'m'>), q = items.dimension(axis<'q'>);
-    return {
-        items.matrix(in<"filter.transition">, n, n),
-        items.matrix(in<"filter.observation">, m, n),
-        items.matrix(in<"filter.gain">, n, q),
-        {{items.vector(in<"filter.process_mean">, q),
-          items.matrix(in<"filter.process_root">, q, q)},
-         read_ellipsoid(items, in<"filter.process_noise">, q)},
-        read_law(items, in<"filter.noise">, m),
-        {items.vector(in<"filter.noise_mean">, m), items.matrix(in<"filter.noise_root">, m, m)}};
+    const D q = items.dimension(axis<'q'>);
+    return {items.matrix(in<"filter.transition">, n, n),
+            items.matrix(in<"filter.gain">, n, q),
+            {{items.vector(in<"filter.process_mean">, q),
+              items.matrix(in<"filter.process_root">, q, q)},
+             read_ellipsoid(items, in<"filter.process_noise">, q)}};
+  }
+
+  template <class D>
+  [[gnu::noinline]] static void read_sensors(Items<Real<D>>& items, D n,
+                                             std::vector<Sensor<D>>& sensors) {
+    const D m = items.dimension(axis<'m'>);
+    const Matrix<D> H = items.matrix(in<"filter.observation">, m, n);
+    const Law<D> noise = read_law(items, in<"filter.noise">, m);
+    const Gaussian<D> summary = {items.vector(in<"filter.noise_mean">, m),
+                                 items.matrix(in<"filter.noise_root">, m, m)};
+    sensors.clear();
+    for (int first = 0; first < m; first += sensors.back().H.rows()) {
+      // One list for the whole batch, which Python has checked to sum to m.
+      const double listed = items.entry_in_lane(0, in<"sizes">, std::ssize(sensors), 0);
+      const D size = items.has(in<"sizes">) ? D{static_cast<int>(listed)} : m;
+      const auto part = [&](const auto& A) { return rows(A, first, size); };
+      const auto block = [&](const Matrix<D>& A) { return columns(part(A), first, size); };
+      sensors.push_back({part(H),
+                         {{part(noise.carrier.center), block(noise.carrier.factor)},
+                          block(noise.turn),
+                          {part(noise.ball.a), part(noise.ball.b)}},
+                         {part(summary.mean), block(summary.root)}});
+    }
   }
 
   template <class D>
@@ -63,15 +85,18 @@ struct Filter : Kernel<"truncated_filter",
     const D m = items.dimension(axis<'m'>);
     const int controls = items.has(in<"u">) ? items.extent(axis<'U'>) : 0;
     BallSum sum;
+    std::vector<Sensor<D>> sensors;
     while (items.next()) {
       const FilterModel<D> model = read_model(items, n);
+      read_sensors(items, n, sensors);
       const Belief<D> start = {{items.vector(in<"state.gaussian_mean">, n),
                                 items.matrix(in<"state.gaussian_root">, n, n)},
                                read_ellipsoid(items, in<"state.support">, n)};
       TruncatedFilter<D> filter(sum, items.template choice<FilterMethod>(option<"method">), model,
-                                start, read_envelope(items, in<"state.envelope">, n));
+                                start, read_envelope(items, in<"state.envelope">, n), m);
       const Belief<D>& state = filter.state();
       Truth<D> consistent = true;
+      Vector<D> used(m, {}, kNaN);  // the readings that the last update took
 
       const auto predict = [&](int t) {
         Vector<D> input(n, {}, 0.0), size = input;
@@ -88,7 +113,20 @@ struct Filter : Kernel<"truncated_filter",
       const auto update = [&](int t) {
         const Vector<D> z = items.unchecked({in<"z">, t}, m, One{});
         for (int i = 0; i < m; ++i) items.fail(abs(z[i]) == kInf, cause::kInfinite, in<"z">);
-        consistent = filter.update(z, items.live());
+        consistent = true;
+        for (int first = 0; Sensor<D>& sensor : sensors) {
+          const Vector<D> own = rows(z, first, sensor.H.rows());
+          for (int i = 0; i < own.rows() && items.has(in<"observation">); ++i) {
+            for (int j = 0; j < n; ++j) {  // the row of a missing reading may be anything
+              const Real<D> entry = items.entry({in<"observation">, t}, first + i, j);
+              sensor.H(i, j) = select(is_nan(own[i]), 0.0, entry);
+            }
+          }
+          items.fail(!all_finite(sensor.H), cause::kNotFinite, in<"observation">);
+          const Truth<D> fits = filter.update(sensor, own, items.live());
+          consistent = consistent && fits;
+          for (int i = 0; i < own.rows(); ++i) used[first++] = select(fits, own[i], kNaN);
+        }
       };
       const auto record = [&](int t, bool is_last) {
         const Gaussian<D> estimate = filter.estimate(items.live());
@@ -105,6 +143,10 @@ struct Filter : Kernel<"truncated_filter",
         };
         put({out<"steps">, t});
         if (is_last) put(out<"final">);
+        for (int i = 0; i < m; ++i) {
+          items.put_verdict({out<"steps.accepted">, std::ptrdiff_t{t} * m + i}, !is_nan(used[i]));
+          if (is_last) items.put_verdict({out<"final.accepted">, i}, !is_nan(used[i]));
+        }
       };
       run_over_time(items, signature, predict, update, record);
       items.put(out<"final.gaussian_mean">, state.gaussian.mean);

@@ -9,6 +9,7 @@ from ._extended import ExtendedObject, ExtendedObjectTrack, ExtendedObjectTracke
 from ._native import core as _core
 from ._observers import (
     QuasiLinearModel,
+    RefinedBounds,
     SetObserver,
     SetState,
     SetTrack,
@@ -56,6 +57,7 @@ __all__ = [
     "MassGradient",
     "Posterior",
     "QuasiLinearModel",
+    "RefinedBounds",
     "SetObserver",
     "SetState",
     "SetTrack",

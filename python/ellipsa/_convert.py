@@ -181,6 +181,20 @@ def shaped(value: Any, name: str, *core: int | str, reason: str = "") -> Array:
     return array
 
 
+def for_each_step(value: Any, name: str, steps: int | None, *core: int | str) -> Array:
+    """As `shaped`, with an axis of so many `steps` before the core, to which it broadcasts."""
+    array = shaped(value, name, *core)
+    if steps is None:
+        return array
+    batch, item = array.shape[: -len(core)], array.shape[-len(core) :]
+    if batch[-1:] not in ((), (1,), (steps,)):
+        raise ValueError(
+            f"{name} must hold for all steps or for each of the {steps}, but has {batch[-1]} "
+            f"items in its shape {array.shape}: a batch needs an axis of time behind it"
+        )
+    return array if batch[-1:] == (steps,) else np.broadcast_to(array, (*batch[:-1], steps, *item))
+
+
 def own(value: Any, name: str) -> Array:
     """Return a private copy that keeps its rounding level and does not spell out what repeats."""
     array = as_array(value, name, keep_precision=True)

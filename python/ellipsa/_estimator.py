@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._convert import as_array, broadcast_batches, expect
 from ._kernel import Kernel
@@ -33,6 +33,26 @@ class State(Value):
     def consistent(self) -> Verdicts:
         """False if the update that gave this state contradicted the model, and was left out."""
         return self._consistent[()]
+
+
+class StateWithReadings(State):
+    """A state that tells which readings it has used."""
+
+    _ragged = ("_accepted",)
+    _accepted: NDArray[np.bool_]
+
+    @classmethod
+    def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
+        return {"_accepted": np.zeros(0, bool)} | parts
+
+    @property
+    def accepted(self) -> NDArray[np.bool_]:
+        """Whether the update that gave this state used each reading, shape (..., m).
+
+        False for a missing reading, and after `start` or `predict`. In a state that was stored
+        before there was this property, m is zero.
+        """
+        return self._accepted.view()
 
 
 S = TypeVar("S", bound=State)
@@ -67,11 +87,11 @@ class Track(Generic[S], Value):
     @classmethod
     def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
         if "_steps" in parts:
-            steps = {
-                name: part for name, part, _ in parts["_steps"]._parts() if name != "_envelope"
-            }
+            steps = {name: part for name, part, _ in parts["_steps"]._parts()}
         else:  # the arrays of the steps stood in the track itself
             steps = {name: parts.pop(name) for name in parts["_final"]._fields if name in parts}
+        steps = parts["_final"]._upgraded(steps)
+        steps = {name: part for name, part in steps.items() if name not in ("_envelope", "_link")}
         return parts | {"_steps": parts["_final"]._of(**steps)}
 
     @property
@@ -185,13 +205,13 @@ class Estimator(Generic[S, R], Value):
     def _step(self, state: S, **given: Any) -> S:
         self._expect_state(state)
         self._check(state, "state")
-        given[self._keyword] = self
+        given.setdefault(self._keyword, self)
         final: S = self._one_step(state=state, **self._arguments(given)).final
         return final
 
     def _run(self, prior: Any, progress: bool, **given: Any) -> R:
         state = self.start(prior)
-        given[self._keyword] = self
+        given.setdefault(self._keyword, self)
         call = self._all_steps.with_bar if progress else self._all_steps
         results = vars(call(state=state, predict=True, update=True, **self._arguments(given)))
         if not results["steps"].batch_shape[-1]:

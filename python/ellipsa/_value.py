@@ -15,9 +15,9 @@ V = TypeVar("V", bound="Value")
 Outline = tuple[type["Value"], dict[str, Any], dict[str, Any]]
 
 #: Raise this when the fields of a value change, and teach its `_upgraded` the older ones. The same
-#: holds for the signature of a kernel, and _former_kernels.py: lazy values store calls. An input
-#: that may be absent can be appended without that.
-FORMAT = 2
+#: holds for the signature of a kernel, and _former_kernels.py: lazy values store calls. An output,
+#: or an input that may be absent, can be appended without that.
+FORMAT = 3
 
 _TYPES: dict[str, type["Value"]] = {}
 
@@ -150,7 +150,7 @@ class Value:
 
     @classmethod
     def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
-        """Return the fields of a pickle of format 1 as they are in format 2."""
+        """Return the fields of a pickle of any older format as they are now, with new settings."""
         return parts
 
     def _leaves(self) -> list[tuple[Any, int]]:
@@ -349,4 +349,4 @@ def restore(
         if isinstance(part, np.ndarray):  # copied, since out-of-band pickling lends its buffers
             parts[name] = frozen(np.array(part), batch + part.shape[len(batch) :])
     kind = _TYPES[kind] if isinstance(kind, str) else kind
-    return kind._of(**(kind._upgraded(parts) if version == 1 else parts), **shared)
+    return kind._of(**(kind._upgraded(parts) if version < FORMAT else parts), **shared)

@@ -36,7 +36,7 @@ class QuasiLinearModel(Value):
     A : array_like or Interval, shape (..., n, n)
     state_terms : array_like or Interval, shape (..., n, n, n), optional
         ``state_terms[i, j, k]`` is the coefficient of ``x[i] * x[k]`` in ``x+[j]``. Zeros cost
-        nothing. For any other nonlinearity, give `predict` an interval `A` at each step.
+        nothing. For any other nonlinearity, give a function to `SetObserver.run`.
     B : array_like or Interval, shape (..., n, p), optional
     noise : Interval of shape (..., n), or Ellipsoid, optional
         The set in which w lies. It need not be centered.
@@ -78,6 +78,11 @@ class QuasiLinearModel(Value):
         B: ArrayLike | Interval | None = None,
         noise: Interval | Ellipsoid | None = None,
     ) -> None:
+        if callable(A):
+            raise TypeError(
+                "A must be a matrix here: give the identity, and the function to the run or predict "
+                "of a SetObserver"
+            )
         parts: dict[str, Any] = {}
         parts["_A"], parts["_A_radius"] = _coefficients(A, "A", "n", "n")
         *batch, _, n = shape = parts["_A"].shape

@@ -57,6 +57,11 @@ class Observer(Estimator[S, R]):
     def _equip(
         self, model: QuasiLinearModel, observation: ArrayLike, noise_bound: ArrayLike, **shared: Any
     ) -> None:
+        if callable(observation) or isinstance(observation, Interval):
+            raise TypeError(
+                "observation must be a matrix here: give a function or an Interval to the run or "
+                "update of a SetObserver"
+            )
         rows = _copies.table(shaped(observation, "observation", "m", model.dim), "observation")
         bounds = _own_bounds(rows=rows, bounds=noise_bound).bounds
         broadcast_batches(

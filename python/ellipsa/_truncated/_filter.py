@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _copies
-from .._convert import broadcast_batches, choice, expect, shaped
-from .._estimator import Estimator, State, Track, no_envelope
+from .._convert import as_array, broadcast_batches, choice, expect, for_each_step, shaped
+from .._estimator import Estimator, StateWithReadings, Track, no_envelope
 from .._kernel import renamed
 from .._sets import Ellipsoid
 from .._types import Array
 from ._law import TruncatedGaussian
+from ._sensors import Blocks, diagonal, fields_of, joined, parted
 
 
-class TruncatedState(State):
+class TruncatedState(StateWithReadings):
     """What a `TruncatedGaussianFilter` knows at one time."""
 
     # The Gaussian is the one that the filter carries, before truncation.
@@ -28,6 +30,7 @@ class TruncatedState(State):
         "_gaussian_mean": 1,
         "_gaussian_root": 2,
         "_envelope": 1,
+        "_accepted": 1,
     }
     _shown = ("mean", "cov", "support", "consistent")
     _mean: Array
@@ -63,7 +66,8 @@ class TruncatedState(State):
 class TruncatedTrack(Track[TruncatedState], state=TruncatedState):
     """The result of `TruncatedGaussianFilter.run`: `final`, and a `TruncatedState` for each step.
 
-    So it has `mean` (..., T, n), `cov` (..., T, n, n), `support` and `consistent` (..., T).
+    So it has `mean` (..., T, n), `cov` (..., T, n, n), `support` and `consistent` (..., T), and
+    `accepted` (..., T, m).
     """
 
     _shown = TruncatedState._shown
@@ -89,8 +93,9 @@ class TruncatedGaussianFilter(
     ----------
     transition : array_like, shape (..., n, n)
     observation : array_like, shape (..., m, n)
-    noise : TruncatedGaussian
-        Of dimension m.
+    noise : TruncatedGaussian, or a list of them
+        Of dimension m. The laws of a list are independent sensors, which take consecutive rows of
+        `observation`. One whose reading contradicts the support is left out alone.
     process_noise : TruncatedGaussian, optional
         Of dimension q.
     noise_gain : array_like, shape (..., n, q), optional
@@ -125,7 +130,7 @@ class TruncatedGaussianFilter(
         "_process_root": 2,
         "_control": 2,
     }
-    _settings = ("_method",)
+    _settings = ("_method", "_blocks")
     _shown = (
         "transition",
         "observation",
@@ -146,6 +151,7 @@ class TruncatedGaussianFilter(
     _process_root: Array | None
     _control: Array | None
     _method: str
+    _blocks: Blocks | None  # if the arrays of the noise hold several laws
     _state_type = TruncatedState
     _track_type = TruncatedTrack
     _priors = (TruncatedGaussian,)
@@ -154,7 +160,7 @@ class TruncatedGaussianFilter(
         self,
         transition: ArrayLike,
         observation: ArrayLike,
-        noise: TruncatedGaussian,
+        noise: TruncatedGaussian | Sequence[TruncatedGaussian],
         *,
         process_noise: TruncatedGaussian | None = None,
         noise_gain: ArrayLike | None = None,
@@ -162,14 +168,14 @@ class TruncatedGaussianFilter(
         method: Literal["conditioning", "cozman"] = "conditioning",
     ) -> None:
         choice(method, "method", ("conditioning", "cozman"))
-        expect(noise, "noise", TruncatedGaussian)
+        parts = _noise_parts(noise, method == "cozman")
+        law = parts["_noise"]
         A = _own(transition, "transition", "n", "n", "")
         n = A.shape[-1]
-        H = _own(observation, "observation", noise.dim, n, " to match noise and transition")
-        parts: dict[str, Any] = {"_transition": A, "_observation": H, "_noise": noise}
+        H = _own(observation, "observation", law.dim, n, " to match noise and transition")
+        parts |= {"_transition": A, "_observation": H}
         batches = {"transition": A.shape[:-2], "observation": H.shape[:-2]}
-        batches["noise"] = noise.batch_shape
-        parts["_noise_mean"], parts["_noise_root"] = _summarize(noise, "noise", method == "cozman")
+        batches["noise"] = law.batch_shape
         if process_noise is not None:
             expect(process_noise, "process_noise", TruncatedGaussian)
             q = process_noise.dim
@@ -192,6 +198,10 @@ class TruncatedGaussianFilter(
         broadcast_batches(**batches)
         self._store_checked(**parts, _method=method)
 
+    @classmethod
+    def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
+        return parts | {"_blocks": None}
+
     @property
     def dim(self) -> int:
         """The dimension of the state."""
@@ -208,9 +218,9 @@ class TruncatedGaussianFilter(
         return self._observation.view()
 
     @property
-    def noise(self) -> TruncatedGaussian:
-        """The law of the measurement's error."""
-        return self._noise
+    def noise(self) -> Any:
+        """The law of the measurement's error, or a tuple of laws if a list was given."""
+        return self._noise if self._blocks is None else parted(self._noise, self._blocks)
 
     @property
     def process_noise(self) -> TruncatedGaussian | None:
@@ -245,12 +255,78 @@ class TruncatedGaussianFilter(
             _gaussian_mean=mean,
             _gaussian_root=root,
             _envelope=no_envelope(prior.dim),
+            _accepted=np.zeros(self._noise.dim, bool),
         )
 
     def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
         if self._control is None and given.get("u") is not None:
             raise ValueError("u needs a filter with a control matrix")
-        return given | {"method": self._method}
+        sizes = self._blocks and [size for size, _ in self._blocks]
+        return given | {"method": self._method, "sizes": sizes}
+
+    def update(
+        self, state: TruncatedState, z: ArrayLike, *, observation: ArrayLike | None = None
+    ) -> TruncatedState:
+        """Return the state given the measurements `z`, shape (..., m), in which NaN is missing.
+
+        Where they contradict the support, `consistent` is False, and `accepted` tells which were
+        used. An `observation` of shape (..., m, n) takes the place of the filter's.
+        """
+        return self._step(state, update=True, z=as_array(z, "z"), observation=observation)
+
+    def run(
+        self,
+        prior: Any,
+        z: ArrayLike,
+        u: ArrayLike | None = None,
+        *,
+        observation: ArrayLike | None = None,
+        progress: bool = False,
+    ) -> TruncatedTrack:
+        """Predict, then update, for each of T steps and each track of a batch.
+
+        Parameters
+        ----------
+        prior : TruncatedGaussian, or ``track.final``
+            It stands one step before the first measurement.
+        z : array_like, shape (..., T, m)
+            A NaN is a missing entry. The others of its step are still used.
+        u : array_like, shape (..., T, p), optional
+            The input that leads to each step.
+        observation : array_like, shape (..., T, m, n), optional
+            The rows of each step, in place of the filter's. That of a missing entry is not read.
+        progress : bool
+            Show a bar.
+
+        Returns
+        -------
+        track
+            With `mean`, `cov`, `support`, `consistent` and `accepted` for each step, and `final`.
+            They equal those of `predict` and `update` bit for bit.
+        """
+        z = as_array(z, "z")
+        if observation is not None and z.ndim > 1:
+            core = self._observation.shape[-2:]
+            observation = for_each_step(observation, "observation", z.shape[-2], *core)
+        return self._run(prior, progress, z=z, u=u, observation=observation)
+
+
+def _noise_parts(noise: Any, parent: bool) -> dict[str, Any]:
+    is_list = isinstance(noise, list | tuple)
+    laws = {f"noise[{i}]": law for i, law in enumerate(noise)} if is_list else {"noise": noise}
+    if not laws:
+        raise ValueError("noise is an empty list: it needs a law for each sensor")
+    for name, law in laws.items():
+        expect(law, name, TruncatedGaussian)
+    broadcast_batches(**{name: law.batch_shape for name, law in laws.items()})
+    sizes = [law.dim for law in laws.values()]
+    means, roots = zip(*(_summarize(law, name, parent) for name, law in laws.items()), strict=True)
+    return {
+        "_noise": joined(noise, sizes) if is_list else noise,
+        "_blocks": tuple(zip(sizes, map(fields_of, noise), strict=True)) if is_list else None,
+        "_noise_mean": diagonal(means, sizes, 1),
+        "_noise_root": diagonal(roots, sizes, 2),
+    }
 
 
 def _summarize(law: TruncatedGaussian, name: str, parent: bool) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ def dikin_intersection(
 
 def _predict(
     A: Array, terms: Array, noise: Array, c: Array, Q: Array, lower: Array, upper: Array
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, tuple[Array, Array, Array]]:
     def expand(x: Array, h: Array) -> tuple[Array, Array, Array]:
         linear = A + np.tensordot(x, terms, 1)
         slope = linear + np.tensordot(x, terms.transpose(2, 1, 0), 1)
@@ -55,6 +55,7 @@ def _predict(
 
     half = (upper - lower) / 2
     middle, slope, quadratic = expand(lower + half, half)
+    link = slope, middle - apply(slope, lower + half), quadratic + noise
     radius = apply(np.abs(slope), half) + quadratic + noise
 
     value, slope, quadratic = expand(c, _half_widths(Q))
@@ -65,7 +66,28 @@ def _predict(
     total = own + np.sum(box / width, axis=-1)[..., None, None]
     Q = total * (Q / own + (box * width)[..., None] * np.eye(len(A)))
     s = _half_widths(Q)
-    return c, Q, np.maximum(middle - radius, c - s), np.minimum(middle + radius, c + s)
+    return c, Q, np.maximum(middle - radius, c - s), np.minimum(middle + radius, c + s), link
+
+
+def _look_back(
+    link: tuple[Array, Array, Array], old: tuple[Array, Array], lower: Array, upper: Array
+) -> tuple[Array, Array]:
+    """Narrow the `old` box by the new one, and the new one by that, as x+ is J x + b +- r."""
+    J, b, r = link
+
+    def image(low: Array, high: Array) -> tuple[Array, Array]:
+        middle, half = apply(J, (low + high) / 2) + b, apply(np.abs(J), (high - low) / 2) + r
+        return middle - half, middle + half
+
+    least, most = image(*old)
+    up, down = (upper - least)[..., None], (most - lower)[..., None]
+    with np.errstate(divide="ignore"):
+        rise, fall = (np.where(J > 0, *rooms) / np.abs(J) for rooms in [(up, down), (down, up)])
+    least, most = image(
+        np.maximum(old[0], old[1] - fall.min(axis=-2)),
+        np.minimum(old[1], old[0] + rise.min(axis=-2)),
+    )
+    return np.maximum(lower, least), np.minimum(upper, most)
 
 
 def _cut(c: Array, Q: Array, j: int, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -96,9 +118,11 @@ def set_observer(
     lower, upper = c - _half_widths(Q), c + _half_widths(Q)
     boxes = np.empty((2, *y.shape[:-1], n))
     for t in range(y.shape[-2]):
-        c, Q, lower, upper = _predict(A, terms, noise, c, Q, lower, upper)
+        old = lower, upper
+        c, Q, lower, upper, link = _predict(A, terms, noise, c, Q, lower, upper)
         lower[..., :m] = np.maximum(lower[..., :m], y[..., t, :] - bound)
         upper[..., :m] = np.minimum(upper[..., :m], y[..., t, :] + bound)
+        lower, upper = _look_back(link, old, lower, upper)
         for j in range(n):
             c, Q = _cut(c, Q, j, lower[..., j], upper[..., j])
         s = _half_widths(Q)

@@ -110,7 +110,8 @@ def truncated_filter(
     Both noises are centred on zero: `noise` is (parent_cov, shape_matrix), and `process` is
     (cov, shape_matrix) with the gain applied. `prior` is (mean, cov, center, shape_matrix), and
     `z` has shape (tracks, T, m). Unlike the kernel it needs two or more independent rows, knows no
-    outliers or missing entries, does not cap hidden states, and does not round outward.
+    outliers or missing entries, never restarts, does not cap hidden states, and does not round
+    outward.
     """
     A, H = transition, observation
     mean, C, c, Q = (np.broadcast_to(part, (len(z), *part.shape)) for part in prior)
@@ -123,6 +124,9 @@ def truncated_filter(
         mean, C = mean + apply(K, measured - mean @ H.T), C - K @ H @ C
         y, Y = mean @ H.T, H @ C @ H.T
         bounded_y, bounded_Y = truncated_moments(y, Y, measured, noise[1])
+        # Of a gentle cut, little of the shrinkage is believed.
+        share = len(H) - np.einsum("...ii", np.linalg.solve(Y, bounded_Y))
+        bounded_Y = Y + np.clip(share / 0.8, 0, 1)[:, None, None] * (bounded_Y - Y)
         K = transposed(np.linalg.solve(Y, H @ C))
         mean, C = mean + apply(K, bounded_y - y), C + K @ (bounded_Y - Y) @ transposed(K)
         C, Q = (C + transposed(C)) / 2, (Q + transposed(Q)) / 2
