@@ -11,6 +11,7 @@ nav:
   - gchi2.md
   - validation.md
   - truncated-gaussians.md
+  - observers.md
   - thick-ellipsoids.md
   - guarantees.md
   - extended-objects.md

@@ -3,6 +3,7 @@
 import resource
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -61,18 +62,22 @@ def growth():
             1e6 if sys.platform == "darwin" else 976.6
         )
 
-    observer = el.SetObserver(el.QuasiLinearModel([[0.9]], noise=el.Interval([-1], [1])), [[1]], 1)
-    problems = {
-        "`gchi2.cdf`, items": lambda n: el.gchi2.cdf(np.broadcast_to(2.0, n), [1, 0.5, 0.2]),
-        "`SetObserver.run`, steps of one track": lambda n: observer.run(
-            el.Ellipsoid.ball([0], 1), np.broadcast_to(0.0, (n, 1))
-        ),
-    }
     rows, before = {}, peak()
-    for (name, call), sizes in zip(problems.items(), [(10**6, 10**7), (10**5, 10**6)], strict=True):
-        for size in sizes:
-            each = microseconds(lambda call=call, size=size: call(size), size, 1)
-            rows[f"{name}: {size:,}"] = [each, f"{peak() - before:.0f}" if "cdf" in name else ""]
+    for size in 10**6, 10**7:
+        x = np.broadcast_to(2.0, size)
+        each = microseconds(lambda x=x: el.gchi2.cdf(x, [1, 0.5, 0.2]), size, 1)
+        rows[f"`gchi2.cdf`, items: {size:,}"] = [each, f"{peak() - before:.0f}"]
+
+    model = el.QuasiLinearModel(0.9 * np.eye(2), noise=el.Interval([-1, -1], [1, 1]))
+    observer, prior = el.SetObserver(model, [[1, 0]], 1), el.Ellipsoid.ball([0, 0], 1)
+    for name, A in [("a matrix", None), ("a function", lambda x: [np.sin(x[1]), 0.9 * x[0]])]:
+        for size in 10**5, 10**6:
+            y = np.broadcast_to(0.0, (size, 1))
+            tracemalloc.start()  # the process's own peak has been set above
+            each = microseconds(lambda y=y, A=A: observer.run(prior, y, A=A), size, 3)
+            added = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            rows[f"`SetObserver.run` with {name}, steps: {size:,}"] = [each, f"{added:.0f}"]
     show("size", ["µs each", "peak memory added, MB"], rows)
 
 

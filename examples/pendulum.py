@@ -1,7 +1,4 @@
-"""The speed of a pendulum from its angle. The sine enters as an interval matrix at each step.
-
-sin(angle) = sinc(angle) * angle, and the bounds on the angle give bounds on sinc.
-"""
+"""The speed of a pendulum from its angle, with the model as a plain function."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,37 +6,25 @@ import numpy as np
 import ellipsa as el
 
 DT, STEPS, DAMPING, NOISE = 0.02, 400, 0.3, 0.02
-STIFFNESS = 9.7, 9.9  # gravity over length is known only to lie in this range
+STIFFNESS = el.Interval(9.7, 9.9)  # gravity over length is known only to lie in this range
 
 
-def step_matrix(pull):
-    """Return the semi-implicit Euler step for an acceleration of -pull * angle."""
-    speed = np.array([-DT * pull, 1 - DT * DAMPING])
-    return np.array([[1, 0] + DT * speed, speed])
+def swing(x, *, stiffness=STIFFNESS):
+    """One semi-implicit Euler step, for numbers and for the observer alike."""
+    angle, speed = x
+    speed = (1 - DT * DAMPING) * speed - DT * (stiffness * np.sin(angle))
+    return [angle + DT * speed, speed]
 
 
-def interval_matrix(lower, upper):
-    """Return an interval that holds the step matrix of every angle between the bounds."""
-    nearest, farthest = abs(np.clip(0, lower, upper)), max(abs(lower), abs(upper))
-    # sinc falls until its least value, -0.2172, which it takes beyond pi.
-    least = np.sinc(farthest / np.pi) if farthest < np.pi else -0.22
-    most = np.sinc(nearest / np.pi) if nearest < np.pi else 0.13
-    pulls = np.outer(STIFFNESS, [least, most])
-    rounding = 1e-14  # the guarantee starts from this interval, so it must allow for our own
-    return el.Interval(step_matrix(pulls.max()) - rounding, step_matrix(pulls.min()) + rounding)
-
-
-rng = np.random.default_rng(0)
-observer = el.SetObserver(el.QuasiLinearModel(np.eye(2)), [[1, 0]], NOISE)
-state, x = observer.start(el.Interval([1.5, -2], [2.5, 2])), np.array([2.0, 0.5])
-history = []
+states = [[2.0, 0.5]]
 for _ in range(STEPS):
-    x = step_matrix(9.81 * np.sinc(x[0] / np.pi)) @ x
-    state = observer.predict(state, A=interval_matrix(state.lower[0], state.upper[0]))
-    state = observer.update(state, [x[0] + rng.uniform(-NOISE, NOISE)])
-    history.append((state.lower, x, state.upper))
+    states.append(swing(states[-1], stiffness=9.81))
+truth = np.array(states[1:])
+angles = truth[:, :1] + np.random.default_rng(0).uniform(-NOISE, NOISE, (STEPS, 1))
 
-lower, truth, upper = np.stack(history, axis=1)
+observer = el.SetObserver(el.QuasiLinearModel(np.eye(2)), [[1, 0]], NOISE)
+track = observer.run(el.Interval([1.5, -2], [2.5, 2]), angles, A=swing)
+lower, upper = track.lower, track.upper
 print(f"escapes in {STEPS} steps: {np.sum((truth < lower) | (truth > upper))}")
 print(f"median width of the speed: {np.median(upper[:, 1] - lower[:, 1]):.3f} rad/s")
 print(f"a difference of two readings would give {4 * NOISE / DT:.0f} rad/s")

@@ -106,6 +106,11 @@ def test_the_widths_on_the_hovercraft(kind, squared, noisy, drift, widths):
     found = track.upper[-1] - track.lower[-1]
     if kind is ThickObserver:  # all that the steps and the prior say of the constant states
         found[3:] = track.upper[:, 3:].min(0, initial=1) - track.lower[:, 3:].max(0, initial=-1)
+    if kind is SetObserver:  # its figures are without the look back, which matters little here
+        assert np.all(abs(found / widths - 0.99) < 0.02)
+        prior = HOVERCRAFT.center, HOVERCRAFT.shape_matrix
+        lower, upper = el.reference.set_observer(A, terms, drift, *prior, y, squared**0.5)
+        widths = upper[-1] - lower[-1]
     # The figures have three or four digits.
     assert_allclose(found, widths, rtol=4e-3 if drift or not noisy else 5e-4)
 

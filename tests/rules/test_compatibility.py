@@ -92,15 +92,20 @@ def test_stored_pickles_open_whole(path):
             )
 
 
-def test_a_value_of_format_1_has_only_the_present_fields():
-    for old, _ in pickle.loads((STORED / "format-1.pickle").read_bytes()):
+@pytest.mark.parametrize("version", range(1, FORMAT))
+def test_a_value_of_an_older_format_has_only_the_present_fields(version):
+    for old, _ in pickle.loads((STORED / f"format-{version}.pickle").read_bytes()):
         for part in nested(old):
+            assert set(part._settings) <= set(vars(part))
             assert set(vars(part)) <= {"_batch_shape", *part._fields, *part._settings}
         assert pickle.loads(pickle.dumps(old)) == old
 
 
-def test_estimators_of_format_1_go_on_from_their_tracks():
-    stored = [value for value, _ in pickle.loads((STORED / "format-1.pickle").read_bytes())]
+@pytest.mark.parametrize("version", range(1, FORMAT))
+def test_estimators_of_an_older_format_go_on_from_their_tracks(version):
+    stored = [
+        value for value, _ in pickle.loads((STORED / f"format-{version}.pickle").read_bytes())
+    ]
     pairs = [
         (estimator, track)
         for estimator in stored
@@ -112,6 +117,15 @@ def test_estimators_of_format_1_go_on_from_their_tracks():
         missing = np.full(getattr(estimator, "observation", np.eye(2)).shape[-2], np.nan)
         state = estimator.update(track.final, missing)
         assert_array_equal(state.ellipsoid.center, track.ellipsoid[:, -1].center)
+        if not isinstance(track, el.SetTrack | el.TruncatedTrack):
+            continue
+        z = np.zeros((1, len(missing)))
+        later = estimator.run(track.final, z)
+        assert estimator.update(estimator.predict(track.final), z[0]) == later.final
+        assert track.accepted.shape == (*track.consistent.shape, 0)
+        assert not np.stack([track.final, later.final]).accepted[0].any()
+        again = estimator.run(track.final, np.repeat(z, track.consistent.shape[-1], axis=0))
+        assert np.stack([track, again])[1] == again
 
 
 def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
@@ -121,8 +135,13 @@ def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
     """
     tasks = pickle.loads((STORED / "format-1-lazy-calls.tasks").read_bytes())
     assert len(tasks) > 150
-    for task, arguments, recorded in tasks:
-        for found, expected in zip(task(*arguments), recorded, strict=True):
+    # That filter took too much variance for a gentle cut: its Gaussian has since been corrected.
+    corrected = {(126, output) for output in (0, 1, 5, 6)}
+    for i, (task, arguments, recorded) in enumerate(tasks):
+        for j, (found, expected) in enumerate(zip(task(*arguments), recorded, strict=True)):
+            if (i, j) in corrected:
+                assert found.shape == expected.shape
+                continue
             # Across a singular covariance, which is now rounded up, a distance is vast but finite.
             found = np.where((expected == np.inf) & (found > 1e8), expected, found)
             np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9, strict=True)

@@ -160,6 +160,7 @@ def public_calls(owner, prefix=""):
             "ConvergenceError",
             "compute",
             "options",
+            "refine",  # neither lazy nor on lanes, so it has tests of its own
             "show_config",
         ):
             continue

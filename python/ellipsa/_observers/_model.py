@@ -80,8 +80,8 @@ class QuasiLinearModel(Value):
     ) -> None:
         if callable(A):
             raise TypeError(
-                "A must be a matrix here: give the identity, and the function to the run or predict "
-                "of a SetObserver"
+                "A must be a matrix here: give the identity, and the function to the run or "
+                "predict of a SetObserver"
             )
         parts: dict[str, Any] = {}
         parts["_A"], parts["_A_radius"] = _coefficients(A, "A", "n", "n")

@@ -1,7 +1,7 @@
 """Certified bounds from a linear program, on SciPy's HiGHS (the extra ``refine``).
 
-The solver's value is never used. Any multipliers give a true bound, which is computed from them with
-a margin for rounding (Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer linear
+The solver's value is never used. Any multipliers give a true bound, which is computed from them
+with a margin for rounding (Neumaier and Shcherbina, "Safe bounds in linear and mixed-integer linear
 programming"). So a solver that errs can only make a bound wider.
 """
 
@@ -117,7 +117,7 @@ class Program:
         return float(math.fsum(terms) - self._margin * size - floor)
 
 
-def _rows(entries: Array, steps: Array, width: int) -> Any:
+def _rows(entries: Array, steps: Any, width: int) -> Any:
     """Return the sparse matrix whose row i applies ``entries[i]`` to the state of ``steps[i]``."""
     count, n = entries.shape
     columns = (steps[:, None] * n + np.arange(n)).ravel()

@@ -111,7 +111,7 @@ class Refiner:
         """Narrow `ends`, shape (2, ..., q), in place."""
         directions = self._spread(directions, 2)
         for item, program in self._programs(back):
-            own, done = ends[(slice(None), *item)], 0
+            own, done = np.moveaxis(ends, 0, -2)[item], 0
             try:
                 for i, side in np.ndindex(own.shape[::-1]) if program else ():
                     sign = -1 if side else 1

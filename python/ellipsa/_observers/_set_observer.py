@@ -25,7 +25,7 @@ _start = Kernel(
 
 
 def _no_link(n: int) -> Array:
-    """Return what a state keeps of the step that led to it, if none did. Only the kernel reads it."""
+    """Return what a first state has in place of the step that led to it. The kernel reads it."""
     return zeros(n * n + 4 * n + 1)
 
 
@@ -90,8 +90,8 @@ class SetObserver(
 
     It carries an ellipsoid and a box, and narrows each by the other. It inverts nothing, so the
     system and the sets may be singular. Prefer it to `ThickObserver` unless you need inner sets.
-    Its prior is an `Ellipsoid`, a `ThickEllipsoid`, or an `Interval` of shape (..., n). What changes
-    with the step, or is a nonlinear function, is given to `run`, `predict` or `update`.
+    Its prior is an `Ellipsoid`, a `ThickEllipsoid`, or an `Interval` of shape (..., n). What
+    changes with the step, or is a nonlinear function, is given to `run`, `predict` or `update`.
 
     Parameters
     ----------
@@ -162,7 +162,8 @@ class SetObserver(
             The input, for a model with a `B`. None means zero.
         A : array_like or Interval of shape (..., n, n), or a function, optional
             Takes the place of the model's `A` in this step. With a function the system is
-            ``x+ = A(x) + B @ u + w``, without `state_terms`. See `run` for what it may do.
+            ``x+ = A(x) + B @ u + w``, without `state_terms`. It is called as ``A(x)``; see `run`,
+            with T = 1, for what it may do.
         noise : Interval of shape (..., n), or Ellipsoid, optional
             Takes the place of the model's.
 
@@ -187,7 +188,7 @@ class SetObserver(
     ) -> SetState:
         """Return the state given the measurements `z`, shape (..., m), in which NaN is missing.
 
-        Where they contradict the model, `consistent` is False, and `accepted` tells which were used.
+        Where they contradict the model, `consistent` is False; `accepted` tells which were used.
 
         Parameters
         ----------
@@ -258,7 +259,7 @@ class SetObserver(
         ...     return [np.hypot(x[0] - east[k], x[1] - north[k])]
         >>> track = observer.run(Interval([-2, -2], 2), [[29], [40]], observation=distance)
         >>> track.final.lower.round(1), track.final.upper.round(1)
-        (array([ 0.7, -0.1]), array([1.3, 0.1]))
+        (array([ 0.9, -0.1]), array([1.2, 0.1]))
         """
         given = self._over_time(y, u, A, noise, observation, noise_bound)
         return self._run(prior, progress, reject=self._reject, **given)
@@ -306,7 +307,7 @@ class SetObserver(
         >>> y = [[1.05], [1.92], [3.08], [3.97], [4.91]]
         >>> found = observer.refine(Interval([-1, -5], [1, 5]), y, at=0)
         >>> found.lower.round(3), found.upper.round(3)
-        (array([0.95 , 0.96 ]), array([1.06 , 1.015]))
+        (array([0.95, 0.96]), array([1.06 , 1.015]))
         """
         given = self._over_time(y, u, A, noise, observation, noise_bound)
         at, state = step_number(at, given["z"].shape[-2]), self.start(prior)
@@ -320,7 +321,8 @@ class SetObserver(
     ) -> dict[str, Any]:
         y = as_array(y, "y")
         if y.ndim < 2:
-            raise ValueError(f"y must have shape (..., T, m), but has shape {y.shape}")
+            m = self._observation.shape[-2] if observation is None else "m"
+            raise ValueError(f"y must have shape (..., T, {m}), but has shape {y.shape}")
         steps = y.shape[-2]
         changes = motion(self.dim, steps, A, noise) | sensing(self, steps, observation, noise_bound)
         return changes | {"z": y, "u": u}

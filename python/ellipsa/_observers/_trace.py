@@ -34,18 +34,14 @@ class _Recorder:
     """The operations of one call of the function that a user knows as `name`."""
 
     def __init__(self, name: str, steps: int | None) -> None:
-        self.name, self.steps = name, steps
+        self.name, self.is_run = name, steps is not None
+        self.steps = 1 if steps is None else steps
         self.rows: list[tuple[int, Any, Any]] = []
         self.columns: list[Array] = []
 
     def record(self, op: int, p: Any, q: Any = None) -> Term:
         self.rows.append((op, p, p if q is None else q))
         return Term(self, len(self.rows) - 1)
-
-    def is_constant(self, shape: tuple[int, ...]) -> bool:
-        if self.steps is None:
-            return not shape or (len(shape) > 1 and shape[-1] == 1)
-        return not shape or shape[-2:] == (self.steps, 1)
 
     def term(self, value: Any) -> Term | None:
         """Return a traced value or a constant as a term, and None for any other array."""
@@ -59,13 +55,12 @@ class _Recorder:
             return None
         given, radius = split(value)
         midpoint = as_array(given, f"a constant in {self.name}")
-        if not self.is_constant(midpoint.shape):
+        if midpoint.shape and midpoint.shape[-2:] != (self.steps, 1):
             return None
         if type(midpoint) is np.ndarray and not midpoint.ndim:
             return self.record(Op.NUMBER, float(midpoint), 0 if radius is None else float(radius))
         first = len(self.columns)
-        parts = (midpoint,) if radius is None else (midpoint, radius)
-        self.columns += [part if part.ndim else part[None] for part in parts]
+        self.columns += [midpoint] if radius is None else [midpoint, radius]
         return self.record(Op.COLUMN, first, -1 if radius is None else first + 1)
 
     def constants(self) -> Array | None:
@@ -74,8 +69,9 @@ class _Recorder:
         shapes = {
             f"a constant {i} in {self.name}": c.shape[:-1] for i, c in enumerate(self.columns)
         }
-        shape = broadcast_batches(**shapes, steps=() if self.steps is None else (self.steps,))
-        return np.concatenate([np.broadcast_to(c, (*shape, 1)) for c in self.columns], axis=-1)
+        shape = broadcast_batches(**shapes, steps=(self.steps,))
+        table = np.concatenate([np.broadcast_to(c, (*shape, 1)) for c in self.columns], axis=-1)
+        return table if self.is_run else table[..., 0, :]
 
     def program(self) -> Array:
         """Return the instructions that the outputs need, with a slot reused once it is free."""
@@ -163,6 +159,7 @@ class Term:
     __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __bool__
 
 
+_BY_NAME = "fabs", "sqrt", "exp", "log", "sin", "cos"
 _ON_ONE: dict[np.ufunc, Callable[[Term], Term]] = {
     np.negative: operator.neg,
     np.positive: operator.pos,
@@ -170,7 +167,7 @@ _ON_ONE: dict[np.ufunc, Callable[[Term], Term]] = {
     np.absolute: abs,
     np.square: _unary(Op.SQUARE),
     np.reciprocal: _unary(Op.RECIPROCAL),
-    **{getattr(np, name): getattr(Term, name) for name in ["fabs", "sqrt", "exp", "log", "sin", "cos"]},
+    **{getattr(np, name): getattr(Term, name) for name in _BY_NAME},
 }
 _ON_TWO: dict[np.ufunc, int] = {
     np.add: Op.ADD,
@@ -228,15 +225,22 @@ def _power(base: Term, exponent: float) -> Any:
     return even * base if exponent % 2 else even
 
 
-def _takes_step(function: Callable[..., Any]) -> bool:
+def _takes_step(function: Callable[..., Any], name: str) -> bool:
     if isinstance(function, np.ufunc):
         return False
     try:
-        inspect.signature(function).bind(None, None)
+        signature = inspect.signature(function)
+        *_, key = signature.bind(None, None).arguments
     except TypeError:
         return False
     except ValueError:  # it has no signature
-        pass
+        return True
+    second = signature.parameters[key]
+    if key != "k" and second.default is not None and second.default is not second.empty:
+        raise TypeError(
+            f"{name} would get the step as its parameter {key}, which has a default: call that k "
+            "if it is the step, and else make it keyword-only"
+        )
     return True
 
 
@@ -244,14 +248,14 @@ def trace(function: Callable[..., Any], name: str, dim: int, steps: int | None) 
     """Call `function` once, for a run of so many `steps` or, with None, for a single step."""
     recorder, x = _Recorder(name, steps), np.empty(dim, object)
     x[:] = [recorder.record(Op.STATE, j) for j in range(dim)]
-    has_step = steps is not None and _takes_step(function)
+    has_step = steps is not None and _takes_step(function, name)
     result = function(x, np.arange(steps or 0)[:, None]) if has_step else function(x)
     entries = [result] if isinstance(result, Term) else result
     if not isinstance(entries, list | tuple) and not np.ndim(entries):
         raise ValueError(f"{name} must return a sequence, not {type(result).__name__}")
     for i, entry in enumerate(entries):
         if (term := recorder.term(entry)) is None:
-            wanted = "(..., 1)" if steps is None else f"(..., {steps}, 1), as u[k, 0] has"
+            wanted = f"(..., {recorder.steps}, 1), as u[k, 0] has"
             shape = entry.shape if hasattr(entry, "shape") else np.shape(np.array(entry, object))
             raise ValueError(
                 f"entry {i} of what {name} returns is an array of shape {shape}, not one value: "

@@ -61,6 +61,7 @@ def _predict(
     value, slope, quadratic = expand(c, _half_widths(Q))
     c = value + np.tensordot(Q, terms.transpose(0, 2, 1), 2) / 2
     Q, box = slope @ Q @ slope.swapaxes(-1, -2), quadratic / 2 + noise
+    Q = (Q + Q.swapaxes(-1, -2)) / 2
     width = _half_widths(Q) + box
     own = np.linalg.norm(_half_widths(Q) / width, axis=-1)[..., None, None]
     total = own + np.sum(box / width, axis=-1)[..., None, None]

@@ -92,6 +92,20 @@ def observer(kind, n, **settings):
     )
 
 
+def changing(n, **changes):
+    def sense(x, k):
+        return [np.hypot(x[0] - 3, x[1]) - 3, np.sin(x[0] * (k + 1))]
+
+    def run(y, **given):
+        made = el.SetObserver(el.QuasiLinearModel(np.eye(n)), np.eye(2, n), 1, reject="reading")
+        functions = {"A": np.sin, "observation": sense}
+        track = made.run(el.Ellipsoid.ball(np.zeros(n), 1), y, **functions | given)
+        return track.lower, track.upper, track.accepted
+
+    arguments = {"y": vectors(3, 2), "noise_bound": numbers(0.1, 0.5, 3, 2), **changes}
+    return Call(f"SetObserver.run {' '.join(arguments)} n={n}", run, arguments, takes_nan=("y",))
+
+
 def by(how):
     return lambda T, matrix, **base: T.transform(matrix, method=how, **base)
 
@@ -141,4 +155,6 @@ VALUES = [
     *OBSERVERS,
     *TRACKS,
     *(track.final for track in TRACKS),
+    OBSERVERS[0].refine(el.Ellipsoid.ball([0, 0], 1), np.zeros((1, 1))),
 ]
+CALLS += [changing(3), changing(13), changing(2, A=vectors(3, 2, 2), observation=vectors(3, 2, 2))]
