@@ -147,10 +147,14 @@ class Plant : Names<kPlant, kObserver, kSetState> {
                   "has bounds over which the function observation is not finite: a divisor or the "
                   "argument of a logarithm may be zero, that of a root is negative, or a constant "
                   "or a value is not finite");
-      for (int j = 0; j < n_; ++j) normal[j] = select(present, output.slope[j], 0.0);
+      // A reading beyond the function's range becomes |2 - 0| <= 1, which no state satisfies.
+      const Range<T> allowed = output.range.plus(0.0, bound, margin_);
+      const Truth<D> missed = value < allowed.lower || value > allowed.upper;
+      for (int j = 0; j < n_; ++j) normal[j] = select(present && !missed, output.slope[j], 0.0);
       const T wide = bound + output.r;
-      bound = select(present, mul_add(margin_, wide + abs(value) + abs(output.b), wide), 0.0);
-      value -= output.b;
+      bound = select(present && !missed, mul_add(margin_, wide + abs(value) + abs(output.b), wide),
+                     1.0);
+      value = select(missed, 2.0, value - output.b);
     }
   }
 

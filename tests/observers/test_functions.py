@@ -245,7 +245,15 @@ def into_floats(x, k):
         (lambda x, k: [x[0], x[1] + U[:, :1][k][0]], ValueError, r"entry 1 .* of shape \(1, 1\)"),
         (lambda x, k: [x[0] + U[:, 0], x[1]], ValueError, r"as u\[k, 0\] has"),
         (lambda x, k: U[k, 0] * x, ValueError, r"entry 0 .* of shape \(2,\)"),
-        (lambda x, dt=0.1: dt * x, TypeError, "A would get the step as its parameter dt"),
+        (lambda x, dt=0.1: dt * x, TypeError, "the step as its parameter dt"),
+        (lambda x, u: [x[0] + u, x[1]], TypeError, "the step as its parameter u"),
+        (lambda x, k: [np.linalg.norm(x - U[k]), x[1]], ValueError, "over b.k. mixes them"),
+        (lambda x, k: [x[0] + np.sum(U[k]), x[1]], ValueError, "over b.k. mixes them"),
+        (
+            lambda x, k: [x[0] + U[k, 0] * np.max(U[k] - 9 * k[..., None]), x[1]],
+            ValueError,
+            "mixes",
+        ),
         (lambda x, k: [x[0]], ValueError, "A must return 2 entries"),
         (lambda x, k: None, ValueError, "A must return a sequence, not NoneType"),
         (lambda x, k: x * np.nan, ValueError, "function A is not finite"),
@@ -254,6 +262,23 @@ def into_floats(x, k):
 def test_what_a_trace_would_get_wrong_is_refused(function, kind, message):
     with pytest.raises(kind, match=message):
         STILL.run(UNIT, [[np.nan]] * 2, A=function)
+
+
+def test_a_single_step_has_no_k_and_a_run_may_hold_whole_constants():
+    with pytest.raises(TypeError, match=r"A is called as A\(x\) in a single step"):
+        STILL.predict(STILL.start(UNIT), A=lambda x, k: x)
+    y, gains = [[np.nan]] * 2, U[:, :1]
+    found = STILL.run(UNIT, y, A=lambda x, k: [x[0] * gains, x[1] + U[k, 1]])
+    assert found == STILL.run(UNIT, y, A=lambda x, k: [x[0] * U[k, 0], x[1] + U[k, 1]])
+
+
+@pytest.mark.parametrize("reject", ["step", "reading"])
+@pytest.mark.parametrize(("sensor", "reading"), [(np.square, -1), (np.exp, 0.8), (np.sin, 1.2)])
+def test_a_reading_beyond_the_range_of_its_function_is_refused(reject, sensor, reading):
+    observer = SetObserver(QuasiLinearModel([[1]]), [[1]], 0.1, reject=reject)
+    state = observer.update(observer.start(Interval([0], [3])), [reading], observation=sensor)
+    assert not state.consistent and not state.accepted.any()
+    assert (state.lower[0], state.upper[0]) == (0, 3)
 
 
 def test_a_value_from_an_earlier_trace_is_refused():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from exact import rational, round_down
 from numpy.testing import assert_allclose, assert_array_equal
-from plants import PLANTS, box, holds
+from plants import PLANTS, Plant, box, holds
 from support import python
 
 import ellipsa as el
@@ -45,6 +45,16 @@ def test_units_do_not_matter(rng, units):
     )
     found = other.observer().refine(other.prior, y)
     assert_allclose([found.lower, found.upper] / scale, ALAMO.exact(y), atol=1e-6)
+
+
+@pytest.mark.parametrize("at", [0, -1])
+def test_a_vague_prior_costs_no_tightness(rng, at):
+    plant = Plant(
+        np.eye(3) + np.eye(3, k=1) / 10, np.eye(1, 3), np.full(3, 1e-4), np.full(1, 0.1), np.ones(3)
+    )
+    y = rng.uniform(-0.1, 0.1, (60, 1))
+    found = plant.observer().refine(box(np.zeros(3), 1e9), y, at=at)
+    assert_allclose([found.lower, found.upper], plant.exact(y, at), atol=1e-5)
 
 
 def corner_escapes(rng):

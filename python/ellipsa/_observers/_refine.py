@@ -90,12 +90,12 @@ class Refiner:
             tick = bar.update if bar is not None else lambda count: None
             if twice:
                 sides = self._boxes[..., at, :].copy()
-                self._narrow(sides, np.eye(n), at, False, tick)
+                self._narrow(sides, np.eye(n), at, tick)
                 self._boxes[..., at, :] = np.where(
                     self._refuted[..., None], self._boxes[..., at, :], sides
                 )
             ends = self._over_box(at)
-            self._narrow(ends, self._directions, at, twice, tick)
+            self._narrow(ends, self._directions, at, tick)
         lower, upper = np.where(self._refuted[..., None], online, ends)
         consistent = self._consistent & ~self._refuted
         return RefinedBounds._checked(_lower=lower, _upper=upper, _consistent=np.array(consistent))
@@ -106,11 +106,11 @@ class Refiner:
         return np.stack([found.lower, found.upper])
 
     def _narrow(
-        self, ends: Array, directions: Array, at: int, back: bool, tick: Callable[[int], object]
+        self, ends: Array, directions: Array, at: int, tick: Callable[[int], object]
     ) -> None:
         """Narrow `ends`, shape (2, ..., q), in place."""
         directions = self._spread(directions, 2)
-        for item, program in self._programs(back):
+        for item, program in self._programs():
             own, done = np.moveaxis(ends, 0, -2)[item], 0
             try:
                 for i, side in np.ndindex(own.shape[::-1]) if program else ():
@@ -125,10 +125,11 @@ class Refiner:
             self._refuted[item] |= (own[0] > own[1]).any()
             tick(own.size - done)
 
-    def _programs(self, back: bool) -> Iterator[tuple[Shape, Any]]:
+    def _programs(self) -> Iterator[tuple[Shape, Any]]:
         """Yield each item with its program, or with None if it has failed or is refuted."""
         lower, upper = self._boxes
-        found = _linearize(**self._given, lower=lower, upper=upper, update=back)
+        # With `update` each box is narrowed by the next, so that a vague prior spoils no scale.
+        found = _linearize(**self._given, lower=lower, upper=upper, update=True)
         self._refuted |= found.empty
         for item in np.ndindex(self._batch):
             if self._refuted[item] or np.isnan(found.b[item]).any():

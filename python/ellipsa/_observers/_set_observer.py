@@ -243,7 +243,7 @@ class SetObserver(
 
         Notes
         -----
-        A function is called once, with objects that record what it does. It may use ``+ - * /``,
+        A function is traced, with objects that record what it does. It may use ``+ - * /``,
         `abs`, whole powers, and NumPy's `square`, `sqrt`, `exp`, `log`, `sin`, `cos` and `hypot`.
         Anything else, and any branch on the state, is a TypeError. ``k`` is ``arange(T)[:, None]``,
         so ``d[k]`` and ``u[k, 0]`` are constants of each step; a function may leave it out. A

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .._convert import as_array, broadcast_batches
+from .._convert import as_array, broadcast_batches, is_lazy
 from .._sets._interval import split
 from .._types import Array
 
@@ -33,9 +33,11 @@ class Tape(NamedTuple):
 class _Recorder:
     """The operations of one call of the function that a user knows as `name`."""
 
-    def __init__(self, name: str, steps: int | None) -> None:
+    def __init__(self, name: str, steps: int | None, *, alone: bool = False) -> None:
+        """With `alone`, the function is asked for one step, but may hold constants of them all."""
         self.name, self.is_run = name, steps is not None
         self.steps = 1 if steps is None else steps
+        self._shapes = {(self.steps, 1), (1, 1) if alone else (self.steps, 1)}
         self.rows: list[tuple[int, Any, Any]] = []
         self.columns: list[Array] = []
 
@@ -55,7 +57,7 @@ class _Recorder:
             return None
         given, radius = split(value)
         midpoint = as_array(given, f"a constant in {self.name}")
-        if midpoint.shape and midpoint.shape[-2:] != (self.steps, 1):
+        if midpoint.shape and midpoint.shape[-2:] not in self._shapes:
             return None
         if type(midpoint) is np.ndarray and not midpoint.ndim:
             return self.record(Op.NUMBER, float(midpoint), 0 if radius is None else float(radius))
@@ -225,7 +227,7 @@ def _power(base: Term, exponent: float) -> Any:
     return even * base if exponent % 2 else even
 
 
-def _takes_step(function: Callable[..., Any], name: str) -> bool:
+def _takes_step(function: Callable[..., Any], name: str, is_run: bool) -> bool:
     if isinstance(function, np.ufunc):
         return False
     try:
@@ -234,32 +236,67 @@ def _takes_step(function: Callable[..., Any], name: str) -> bool:
     except TypeError:
         return False
     except ValueError:  # it has no signature
-        return True
+        return is_run
     second = signature.parameters[key]
-    if key != "k" and second.default is not None and second.default is not second.empty:
+    is_required = second.default is second.empty and second.kind is not second.VAR_POSITIONAL
+    if is_required and not is_run:
+        raise TypeError(f"{name} is called as {name}(x) in a single step, so it cannot need {key}")
+    has_own_value = second.default is not None and second.default is not second.empty
+    if is_run and key != "k" and (has_own_value or key in ("u", "dt")):
         raise TypeError(
-            f"{name} would get the step as its parameter {key}, which has a default: call that k "
-            "if it is the step, and else make it keyword-only"
+            f"{name} would get the number of the step as its parameter {key}. Call that k, and "
+            "index your arrays with it, as in u[k, 0]; or make it keyword-only"
         )
-    return True
+    return is_run
 
 
-def trace(function: Callable[..., Any], name: str, dim: int, steps: int | None) -> Tape:
-    """Call `function` once, for a run of so many `steps` or, with None, for a single step."""
-    recorder, x = _Recorder(name, steps), np.empty(dim, object)
+def _record(function: Callable[..., Any], recorder: _Recorder, dim: int, *k: Any) -> Tape:
+    name, x = recorder.name, np.empty(dim, object)
     x[:] = [recorder.record(Op.STATE, j) for j in range(dim)]
-    has_step = steps is not None and _takes_step(function, name)
-    result = function(x, np.arange(steps or 0)[:, None]) if has_step else function(x)
+    result = function(x, *k)
     entries = [result] if isinstance(result, Term) else result
     if not isinstance(entries, list | tuple) and not np.ndim(entries):
         raise ValueError(f"{name} must return a sequence, not {type(result).__name__}")
     for i, entry in enumerate(entries):
         if (term := recorder.term(entry)) is None:
-            wanted = f"(..., {recorder.steps}, 1), as u[k, 0] has"
             shape = entry.shape if hasattr(entry, "shape") else np.shape(np.array(entry, object))
             raise ValueError(
-                f"entry {i} of what {name} returns is an array of shape {shape}, not one value: "
-                f"combine a state only with numbers and with constants of shape {wanted}"
+                f"entry {i} of what {name} returns is an array of shape {shape}, not one value. "
+                "Combine single states, such as x[0], with numbers and with constants of shape "
+                f"(..., {recorder.steps}, 1), as u[k, 0] has"
             )
         recorder.record(Op.OUTPUT, term.index, i)
     return Tape(recorder.program(), recorder.constants(), len(entries))
+
+
+def _agree(first: Any, second: Any) -> bool:
+    """Allow for NumPy's functions, whose rounding may depend on the length of an array."""
+    if first.shape != second.shape:
+        return False
+    if is_lazy(first) or is_lazy(second):
+        return True
+    size = np.abs(first[np.isfinite(first)]).max(initial=0)
+    return np.allclose(first, second, rtol=1e-9, atol=1e-14 * size, equal_nan=True)
+
+
+def trace(function: Callable[..., Any], name: str, dim: int, steps: int | None) -> Tape:
+    """Record `function` for a run of so many `steps` or, with None, for a single step."""
+    if not _takes_step(function, name, steps is not None):
+        return _record(function, _Recorder(name, steps), dim)
+    k = np.arange(steps or 0)[:, None]
+    tape = _record(function, _Recorder(name, steps), dim, k)
+    if len(k) < 2:
+        return tape
+    # A sum over u[k] runs over all steps too, and looks like any constant. One step alone shows it.
+    last = _record(function, _Recorder(name, steps, alone=True), dim, k[-1:])
+    if not _agree(tape.program, last.program) or (
+        tape.constants is not None
+        and last.constants is not None
+        and not _agree(tape.constants[..., -1, :], last.constants[..., -1, :])
+    ):
+        raise ValueError(
+            f"{name} gives another model for the last step alone than among all steps. k holds all "
+            "steps, so np.sum or np.linalg.norm over b[k] mixes them: write it with b[k, 0] and "
+            "b[k, 1], or compute it beforehand"
+        )
+    return tape
