@@ -20,7 +20,8 @@ using Sizes = std::integer_sequence<int, N...>;
 /// the batch. `run(Items<Lanes>&)` is compiled once.
 ///
 /// A kernel that keeps data along an axis without a limit names it as its `kLongAxis`. Every lane
-/// would hold a copy, so beyond `kLongestOnLanes` it runs as Large, one item at a time.
+/// would hold a copy, so beyond `kLongestOnLanes` it runs as Large, one item at a time. So it does
+/// where a static `is_large(plan)` says so, which must go by the dimensions too.
 template <Text Title, Text Source, Text... Layouts>
 struct Kernel : Names<Source, Layouts...> {
   static constexpr std::string_view kName = Title.view();
@@ -45,6 +46,7 @@ void run_in_any_dimension(Job& job, Sizes<Unrolled...> /*sizes*/) {
   if constexpr (K::kLongAxis != 0) {
     large = large || plan.extents[K::signature.axis(K::kLongAxis)] > kLongestOnLanes;
   }
+  if constexpr (requires { K::is_large(plan); }) large = large || K::is_large(plan);
   if (large) {
     run_in_dimension<K>(job, Large{n});
   } else if (!((n == Unrolled && (run_in_dimension<K>(job, Fixed<Unrolled>{}), true)) || ...)) {

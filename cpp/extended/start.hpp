@@ -35,7 +35,7 @@ inline SourceSpread spread_of_sources(const Matrix<Plane>& scatter, Lanes count,
   // Two imaginary points on a circle of the same size keep a short scan from being flat.
   const Lanes dof = count - 1.0;
   const Matrix<Plane> S = 1.0 / (dof + 2.0) * (scatter + trace(scatter) / dof * identity(Plane{}));
-  const Matrix<Plane> axes = principal_axes(S - gram(noise));
+  const Matrix<Plane> axes = eigenvectors(S - gram(noise));
 
   // What is left beside the noise is taken as no less than the noise's own sampling error.
   const Matrix<Plane> total = axes * S * transpose(axes), blur = gram(axes * noise);

@@ -151,7 +151,7 @@ inline Shape restore_hidden_axes(const Shape& before, const Shape& after,
   const Matrix<Plane> blur = after.to_disc(noise);
   const Mask may_grow = shrinkage > 1.0 && dot(blur, blur) > 1.0;
   if (!any(may_grow)) return after;
-  const Matrix<Plane> axes = principal_axes(gram(blur));
+  const Matrix<Plane> axes = eigenvectors(gram(blur));
   const Vector<Plane> deviations = row_norms(axes * blur);
   const Vector<Plane> growth =
       entrywise(deviations, [&](int i) { return max(min(deviations[i], shrinkage), 1.0); });

@@ -3,51 +3,104 @@
 
 #include <vector>
 
+#include "linalg/checkpoint.hpp"
 #include "linalg/factor.hpp"
 
 namespace ellipsa {
 
-/// For weighted equations A x = y. An absent measurement is a row of zeros. The rows are many, and
-/// live on the heap.
+/// For weighted equations A x = y, of any rank. An absent measurement is a row of zeros. The rows
+/// are many, and live on the heap.
 template <class T>
 class ParitySpace {
  public:
   using Flags = MaskOf<T>;
+  using D = Runtime<T>;
 
-  ParitySpace(int rows, Runtime<T> unknowns)
-      : m_(rows), n_(unknowns), columns_(std::size_t{1} * rows * (unknowns + 2)) {}
+  ParitySpace(int rows, D unknowns)
+      : m_(rows),
+        n_(unknowns),
+        columns_(std::size_t{1} * rows * (unknowns + 2)),
+        lengths_(unknowns),
+        parts_(unknowns),
+        W_(unknowns, unknowns),
+        null_(unknowns, unknowns) {}
 
-  /// Where the caller puts column j of A, and y.
+  /// Where the caller puts column j of A, and y as column n.
   T* column(int j) { return columns_.data() + std::ptrdiff_t{j} * m_; }
-  T* measurements() { return column(n_); }
 
-  /// Makes the columns orthonormal, and returns whether they clearly determine x. `count` rows are
-  /// present. Gives up once `go_on()` is false.
-  template <class GoOn>
-  Flags factor(T count, const GoOn& go_on) {
-    const T rounding = 4 * kEps * count;
-    Matrix<Runtime<T>> L(n_, n_, 0.0);
-    for (int j = 0; j < n_ && go_on(); ++j) {
-      normalize(column(j), 0.0);  // so that no decision depends on the units of x
-      project_out(column(j), j, L.row(j));
-      L(j, j) = normalize(column(j), rounding);
+  /// Makes the columns orthonormal, or zero where they repeat the earlier ones to within
+  /// `rounding`. Returns whether the rest are clearly independent.
+  Flags factor(T rounding) {
+    rank_ = 0.0;
+    for (int j = 0; j < n_; ++j) {
+      if constexpr (!kOnLanes<T>) checkpoint();
+      const T own = normalize(column(j), 0.0);  // so that no decision depends on the units of x
+      lengths_[j] = select(own > 0.0, own, 1.0);
+      std::fill_n(parts_.data(), j, 0.0);
+      project_out(column(j), j, parts_.data());
+      // What is left is this combination of the unit columns.
+      T* c = W_.row(j);
+      std::fill_n(c, int{n_}, 0.0);
+      c[j] = 1.0;
+      for (int i = 0; i < j; ++i) add_multiple(c, -parts_[i], W_.row(i), i + 1);
+      const T size = sqrt(dot(c, c, j + 1)), length = normalize(column(j), rounding * size);
+      const Flags kept = length > 0.0;
+      const T inverse = 1.0 / select(kept, length, size);
+      for (int i = 0; i < n_; ++i) {
+        null_(j, i) = select(kept, 0.0, c[i] * inverse);
+        c[i] = select(kept, c[i] * inverse, 0.0);
+      }
+      rank_ += select(kept, 1.0, 0.0);
     }
-    const auto inverse = solve_lower(L, identity(n_));
-    noise_ = rounding * sqrt(dot(inverse, inverse));
+    noise_ = rounding * sqrt(dot(W_, W_));
     return noise_ < kMostNoise;
   }
 
-  /// The least sum of squared residuals.
+  T rank() const { return rank_; }
+  /// The angle by which rounding may have turned the parity space.
+  T noise() const { return noise_; }
+
+  /// The least sum of squared residuals. Call it once after `factor`.
   T statistic() {
-    T* y = measurements();
-    const T unit = inverse_power_of_two(max_abs(y, m_));
-    for (int i = 0; i < m_; ++i) y[i] *= unit;
-    project_out(y, n_, nullptr);
-    return square(norm(y, m_) / unit);
+    T* y = column(n_);
+    y_unit_ = inverse_power_of_two(max_abs(y, m_));
+    for (int i = 0; i < m_; ++i) y[i] *= y_unit_;
+    std::fill_n(parts_.data(), int{n_}, 0.0);
+    project_out(y, n_, parts_.data());
+    return square(norm(y, m_) / y_unit_);
   }
 
-  /// How far a unit fault in row i moves the parity vector, less what rounding may have added. It
-  /// is not positive for a measurement that no other one checks.
+  /// The x of that sum, with NaN for what the equations leave open.
+  Vector<D> estimate() const {
+    return entrywise(parts_, [&](int j) {
+      T x = 0.0, open = 0.0;
+      for (int i = j; i < n_; ++i) {
+        x = mul_add(W_(i, j), parts_[i], x);
+        open = mul_add(null_(i, j), null_(i, j), open);
+      }
+      return select(noise_ < kMostNoise && open <= noise_ * noise_, x / y_unit_ / lengths_[j],
+                    kNaN);
+    });
+  }
+
+  /// Writes the error of a'x as a combination of independent unit errors, and returns whether the
+  /// equations determine a'x.
+  Flags express(const T* a, T* root) const {
+    const Vector<D> row = entrywise(lengths_, [&](int j) { return a[j] / lengths_[j]; });
+    for (int j = 0; j < n_; ++j) root[j] = dot(W_.row(j), row.data(), j + 1);
+    return noise_ < kMostNoise && norm(null_ * row) <= noise_ * norm(row);
+  }
+
+  /// How far a fault moves the parity vector, less what rounding may have added. It is overwritten,
+  /// and `parts` takes its parts along the columns.
+  T sensitivity(T* fault, T* parts) {
+    std::fill_n(parts, int{n_}, 0.0);
+    const T size = norm(fault, m_);
+    project_out(fault, n_, parts);
+    return mul_add(-noise_, size, norm(fault, m_));
+  }
+
+  /// The same for a unit fault in row i. It is not positive for one that no other row checks.
   T sensitivity(int i) {
     T leverage = 0.0;
     for (int j = 0; j < n_; ++j) leverage = mul_add(column(j)[i], column(j)[i], leverage);
@@ -78,22 +131,25 @@ class ParitySpace {
     return select(kept, length, 0.0);
   }
 
-  /// Takes the first `count` columns out of x, and adds what was taken to `parts` unless that is
-  /// null. The second pass of Gram-Schmidt restores the orthogonality that the first one lost.
+  /// Takes the first `count` columns out of x, and adds what was taken to `parts`. The
+  /// second pass of Gram-Schmidt restores the orthogonality that the first one lost.
   void project_out(T* x, int count, T* parts) {
     for (int pass = 0; pass < 2; ++pass) {
       for (int j = 0; j < count; ++j) {
         const T part = dot(column(j), x, m_);
         add_multiple(x, -part, column(j), m_);
-        if (parts != nullptr) parts[j] += part;
+        parts[j] += part;
       }
     }
   }
 
   int m_;
-  Runtime<T> n_;
+  D n_;
   std::vector<T> columns_;  // A, y and one of scratch
-  T noise_ = 0.0;
+  Vector<D> lengths_, parts_;
+  // Combinations of the unit columns: those that give the orthonormal ones, and those that vanish.
+  Matrix<D> W_, null_;
+  T noise_ = 0.0, rank_ = 0.0, y_unit_ = 1.0;
 };
 
 }  // namespace ellipsa

@@ -61,7 +61,9 @@ def _joined(values: Sequence[Value], axis: int) -> Value:
         longest = max(content[name].shape[-1] for content in contents)
         for content in contents:
             *others, length = content[name].shape
-            content[name] = np.pad(content[name], [(0, 0)] * len(others) + [(0, longest - length)])
+            widths = [(0, 0)] * len(others) + [(0, longest - length)]
+            fill = False if content[name].dtype == bool else np.nan
+            content[name] = np.pad(content[name], widths, constant_values=fill)
     parts = {}
     for name in first._fields:
         cores = {

@@ -36,7 +36,7 @@ class Value:
     _settings: ClassVar[tuple[str, ...]] = ()
     #: The fields in which None means the same as zeros.
     _zero_if_absent: ClassVar[tuple[str, ...]] = ()
-    #: The verdicts whose last axis is padded with False, so that any two lengths can be joined.
+    #: The fields whose last axis is padded with False or NaN, so that any lengths can be joined.
     _ragged: ClassVar[tuple[str, ...]] = ()
     _shown: ClassVar[tuple[str, ...]]
     _batch_shape: Shape

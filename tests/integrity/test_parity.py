@@ -70,9 +70,8 @@ def test_an_epoch_that_cannot_be_tested_is_never_called_safe(rng, n):
     G, y, sigma = epochs(rng, 7, n + 4, n)
     y *= 1e3
     y[0, n:] = y[1, 2:] = y[2] = np.nan
-    G[3, :, 0] = 0
-    G[4, :, -1] = G[4, :, :-1] @ rng.normal(size=n - 1)
-    G[5] = G[5, 0]
+    # Too near a dependence to tell the parity space, and too far from it to be rounding.
+    G[3:6, :, -1] = G[3:6, :, 0] + 1e-12 * G[3:6, :, -1]
     result = parity_test(G, y, sigma)
     assert_array_equal([result.available, result.alert], 2 * [np.arange(7) == 6])
     assert_array_equal(result.dof, [0, 0, 0, 4, 4, 4, 4])

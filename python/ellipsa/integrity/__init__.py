@@ -8,6 +8,9 @@ known to the least::
 
 The last two are the methods of `missed_detection_bound`. Every probability keeps its relative
 accuracy however small it is, and ``log=True`` goes on past the range of doubles.
+
+`parity_test` applies such a monitor to redundant measurements, and `protect` bounds the error of
+their fit.
 """
 
 from ._design import alert_threshold, detectable_bias
@@ -19,15 +22,18 @@ from ._probability import (
     tangent_ellipsoid,
     worst_missed_detection,
 )
+from ._protection import ProtectionResult, protect
 
 __all__ = [
     "ParityResult",
+    "ProtectionResult",
     "alert_threshold",
     "detectable_bias",
     "directional_bound",
     "missed_detection",
     "missed_detection_bound",
     "parity_test",
+    "protect",
     "tangent_ellipsoid",
     "worst_missed_detection",
 ]

@@ -20,13 +20,14 @@ __all__ = [
     "encounter",
     "gate",
     "missed_detection",
+    "stanford",
     "thick",
     "track",
 ]
 from ._extended import *  # noqa: F403
 from ._extended import track
 from ._integrity import *  # noqa: F403
-from ._integrity import missed_detection
+from ._integrity import missed_detection, stanford
 from ._thick import *  # noqa: F403
 from ._thick import thick
 from ._truncated import *  # noqa: F403

@@ -1,4 +1,4 @@
-"""The curves of missed detection against the size of the bias."""
+"""The curves of missed detection, and errors against their protection levels."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from .. import integrity
-from .._convert import as_array, choice
+from .._convert import as_array, broadcast_batches, choice
 from ._common import current
 
 _CURVES = {
@@ -59,3 +61,71 @@ def missed_detection(
     ax.set_xlabel(ax.get_xlabel() or "length of the bias")
     ax.set_ylabel(ax.get_ylabel() or "probability of a missed detection")
     return lines
+
+
+def stanford(
+    error: ArrayLike,
+    level: ArrayLike,
+    *,
+    alert_limit: float | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> list[Artist]:
+    """Draw each epoch's protection level against its error, as in a Stanford diagram.
+
+    A point below the diagonal is misleading: its error exceeds its level. The labels count the
+    points, for a legend.
+
+    Parameters
+    ----------
+    error, level : array_like
+        Broadcast against each other. The sign of an error is dropped. An epoch with an infinite
+        level stands on the upper edge, and one with a NaN is left out.
+    alert_limit : float, optional
+        The largest error that the operation bears, drawn across both axes. An error beyond it with
+        a level within it is hazardous.
+    **style
+        Goes to ``scatter``.
+
+    Returns
+    -------
+    list
+        The points within their level, those beyond it, those with none, and then the lines.
+    """
+    errors, levels = np.abs(as_array(error, "error")), as_array(level, "level")
+    broadcast_batches(error=errors.shape, level=levels.shape)
+    errors, levels = (part.ravel() for part in np.broadcast_arrays(errors, levels))
+    limits = [] if alert_limit is None else [float(as_array(alert_limit, "alert_limit"))]
+    if np.any(levels < 0):
+        raise ValueError(f"level must not be negative, but holds {np.nanmin(levels)}")
+    if not all(0 < limit < np.inf for limit in limits):
+        raise ValueError(f"alert_limit must be positive and finite, not {alert_limit}")
+    sizes = np.concatenate([errors, levels, limits])
+    top = 1.08 * sizes[np.isfinite(sizes)].max(initial=0) or 1
+
+    beyond, none = errors > levels, (levels == np.inf) & ~np.isnan(errors)
+    within = (errors <= levels) & ~none
+    hazards = [np.sum((errors > limit) & (levels <= limit)) for limit in limits]
+    groups = [
+        (within, "C0", f"within the level: {within.sum():,}"),
+        (
+            beyond,
+            "C3",
+            f"beyond it: {beyond.sum():,}" + "".join(f", {n:,} hazardous" for n in hazards),
+        ),
+        (none, "0.5", f"no level: {none.sum():,}"),
+    ]
+    ax, style = current(ax), normalize_kwargs(style, PathCollection)
+    artists: list[Artist] = []
+    for chosen, color, label in groups:
+        own: dict[str, Any] = {"s": 6, "linewidth": 0, "clip_on": False, "label": label}
+        own |= {} if style.keys() & {"c", "color", "facecolor"} else {"color": color}
+        places = np.minimum([errors[chosen], levels[chosen]], top)
+        artists.append(ax.scatter(places[0], places[1], **own | style))
+    artists += ax.plot([0, top], [0, top], color="k", linewidth=0.8)
+    for limit in limits:
+        artists += [line(limit, color="k", linestyle=":") for line in (ax.axvline, ax.axhline)]
+    ax.set(xlim=(0, top), ylim=(0, top))
+    ax.set_xlabel(ax.get_xlabel() or "error")
+    ax.set_ylabel(ax.get_ylabel() or "protection level")
+    return artists

@@ -5,6 +5,7 @@ handle: each says which.
 """
 
 from ._conjunction import collision_probability, disc_mass
+from ._protection import protection_level
 from ._quadform import gaussian_mass, gchi2_logs, gchi2_quantile
 from ._sets import fogel_huang, gate_bracket, intersects, outer_sum
 
@@ -24,6 +25,7 @@ __all__ = [
     "mixture_update",
     "outer_sum",
     "parity_test",
+    "protection_level",
     "scan_order",
     "scan_update",
     "set_observer",

@@ -74,4 +74,33 @@ CALLS = [
     *parity_calls(16, 13),
 ]
 
-VALUES = [integrity.parity_test(**epochs(6, 4))]
+
+def protection(m, n, d, **fixed):
+    arguments = epochs(m, n) | {"risk": numbers(0.05, 0.2), "unmonitored": numbers(0, 0.02)}
+    del arguments["missed_detection"]
+    geometry, arguments["prior"] = (
+        arguments.pop("geometry")[0],
+        numbers(0, 0.1, len(fixed.get("faults", range(m)))),
+    )
+
+    def function(**given):
+        result = integrity.protect(geometry, axes=np.eye(d, n), exclude=1, **fixed, **given)
+        names = "level unmonitored statistic threshold alert available dof estimate excluded"
+        return tuple(getattr(result, name) for name in names.split())
+
+    return Call(f"integrity.protect n={n}", function, arguments, ("residuals",))
+
+
+CALLS += [
+    protection(6, 2, 1, correlation=(np.eye(6) + 1) / 2),
+    protection(6, 2, 2, faults=[[1, 0, 0, 0, 0, 0], [0, 1, 1, 0, 0, 0]]),
+    protection(16, 13, 2),
+]
+
+EPOCHS = epochs(6, 4)
+VALUES = [
+    integrity.parity_test(**EPOCHS),
+    integrity.protect(
+        *[*EPOCHS.values()][:3], np.eye(2, 4), risk=1e-3, false_alarm=1e-9, prior=1e-3
+    ),
+]
