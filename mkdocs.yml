@@ -17,6 +17,7 @@ nav:
   - extended-objects.md
   - scanners.md
   - integrity.md
+  - protection.md
   - performance.md
   - architecture.md
   - api.md
