@@ -147,7 +147,7 @@ def monitor(table):
     }
     if (times := found["vertical"].excluded.sum(axis=0)).any():
         print(
-            f"exclusion mends {times.sum()} of them, most often without",
+            f"in the data as given, exclusion ends {times.sum()} alerts, most often without",
             "".join(names[times.argmax()]),
         )
     for name, result in found.items():

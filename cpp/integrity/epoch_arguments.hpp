@@ -119,6 +119,9 @@ class Epoch : Names<kEpoch> {
   }
 
  private:
+  /// Of fits that only rounding tells apart, the first is taken.
+  static constexpr double kTie = 1e-9;
+
   Flags holds(int mode, int i) const { return items_.entry(in<"faults">, mode, i) == 1.0; }
 
   void leave_out(int mode, const Rows<T>& rows, Rows<T>& rest) const {
@@ -232,7 +235,7 @@ class Epoch : Names<kEpoch> {
       judge(wanted);
       const T ratio = statistic_ / threshold_;
       const Flags better = wanted && fit_.available() && statistic_ <= threshold_ &&
-                           (total < fewest_ || ratio < least_ratio_);
+                           (total < fewest_ || ratio < least_ratio_ - kTie);
       fewest_ = select(better, total, fewest_);
       least_ratio_ = select(better, ratio, least_ratio_);
       for (int i = 0; i < m_ && any(better); ++i) kept_[i] = select(better, rest[i], kept_[i]);

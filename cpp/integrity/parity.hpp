@@ -52,6 +52,7 @@ class ParitySpace {
       }
       rank_ += select(kept, 1.0, 0.0);
     }
+    rounding_ = rounding;
     noise_ = rounding * sqrt(dot(W_, W_));
     return noise_ < kMostNoise;
   }
@@ -73,13 +74,13 @@ class ParitySpace {
   /// The x of that sum, with NaN for what the equations leave open.
   Vector<D> estimate() const {
     return entrywise(parts_, [&](int j) {
-      T x = 0.0, open = 0.0;
+      T x = 0.0, open = 0.0, variance = 0.0;
       for (int i = j; i < n_; ++i) {
         x = mul_add(W_(i, j), parts_[i], x);
         open = mul_add(null_(i, j), null_(i, j), open);
+        variance = mul_add(W_(i, j), W_(i, j), variance);
       }
-      return select(noise_ < kMostNoise && open <= noise_ * noise_, x / y_unit_ / lengths_[j],
-                    kNaN);
+      return select(is_determined(sqrt(open), sqrt(variance)), x / y_unit_ / lengths_[j], kNaN);
     });
   }
 
@@ -88,7 +89,7 @@ class ParitySpace {
   Flags express(const T* a, T* root) const {
     const Vector<D> row = entrywise(lengths_, [&](int j) { return a[j] / lengths_[j]; });
     for (int j = 0; j < n_; ++j) root[j] = dot(W_.row(j), row.data(), j + 1);
-    return noise_ < kMostNoise && norm(null_ * row) <= noise_ * norm(row);
+    return is_determined(norm(null_ * row), norm(root, n_));
   }
 
   /// How far a fault moves the parity vector, less what rounding may have added. It is overwritten,
@@ -122,6 +123,13 @@ class ParitySpace {
   static constexpr double kMostNoise = 1e-3;
   static constexpr double kMostLeverage = 0.9;
 
+  /// Whether the part of a'x that is `open` along the null space is only rounding. That moves a'x
+  /// as an error in y would, so by its own deviation: one tight row must not blur the other
+  /// unknowns.
+  Flags is_determined(T open, T deviation) const {
+    return noise_ < kMostNoise && open <= 4.0 * rounding_ * deviation;
+  }
+
   /// Scales x to unit length, or to zero if it is no longer than `floor`. Returns the length kept.
   T normalize(T* x, T floor) {
     const T length = norm(x, m_);
@@ -149,7 +157,7 @@ class ParitySpace {
   Vector<D> lengths_, parts_;
   // Combinations of the unit columns: those that give the orthonormal ones, and those that vanish.
   Matrix<D> W_, null_;
-  T noise_ = 0.0, rank_ = 0.0, y_unit_ = 1.0;
+  T rounding_ = 0.0, noise_ = 0.0, rank_ = 0.0, y_unit_ = 1.0;
 };
 
 }  // namespace ellipsa

@@ -152,3 +152,12 @@ def test_bad_input_is_named(change, message):
 def test_exclude_is_any_whole_number(exclude):
     found = parity_test(np.ones((4, 1)), [0, 0, 99, -99], 1, exclude=exclude)
     assert found.excluded.tolist() == [False, False, True, True]
+
+
+@pytest.mark.parametrize("rows", [10, 5000])
+def test_of_two_satellites_that_cannot_be_told_apart_the_first_goes(rng, rows):
+    G, y = np.zeros((40, rows, 5)), np.full((40, rows), np.nan)
+    G[:, :10], y[:, :10] = sky(rng, 40, counts=(8, 2))[0], rng.normal(size=(40, 10))
+    y[:, 9] += np.geomspace(1e3, 3e5, 40)
+    found = parity_test(G, y, 1, exclude=1)
+    assert_array_equal(np.argwhere(found.excluded)[:, 1], [8] * 40)

@@ -223,6 +223,33 @@ def test_bad_input_is_named(change, message):
         assert np.isnan(np.ravel(found.level)[-1]) and not np.ravel(found.available)[-1]
 
 
+@pytest.mark.parametrize("tight", [1e-3, 1e-6, 1e-8, 1e-10])
+def test_one_tight_row_does_not_determine_the_other_unknowns(rng, tight):
+    G, _ = sky(rng, 100, counts=(10,))
+    G[:, 9], sigma = [0.6, 0, 0.8, 0], np.r_[np.ones(9), tight]  # aiding by a known height
+    assert np.all(protect(G, sigma, [0, 1, 0, 0], faults=[np.arange(10) < 7]).level == np.inf)
+
+    few = G[:, [7, 8, 7, 8, 7, 8, 9]]
+    found = protect(few, sigma[3:], [0, 0, 0, 1], few @ [100, 200, 300, 400])
+    assert np.isnan(found.estimate).all() and np.all(found.level == np.inf)
+
+
+@pytest.mark.parametrize("tight", [1, 1e-4, 1e-8])
+def test_a_redundant_clock_leaves_the_position_determined(rng, tight):
+    G, _ = sky(rng, 300)
+    G = np.dstack([G, np.ones((300, 17))])
+    G[:, 0], sigma = [0.6, 0, 0.8, 0, 0, 0], np.r_[tight, np.ones(16)]
+    for order in np.arange(6), np.arange(6)[::-1], np.array([3, 0, 5, 2, 4, 1]):
+        found = protect(G[..., order], sigma, np.eye(6)[1, order], prior=1e-5 * (sigma == 1))
+        assert np.isfinite(found.level).all()
+        assert np.all(np.isnan(found.estimate) == (order >= 3))
+
+
+def test_a_column_of_priors_draws_a_warning(rng):
+    with pytest.warns(UserWarning, match=r"prior has shape \(17, 1\)"):
+        protect(*sky(rng), UP, prior=np.full((17, 1), 1e-5))
+
+
 def test_the_stanford_diagram_counts_every_epoch(ax):
     error, level = [1, -3, 6, 12, 12, 1, np.nan], [5, 2, 5, 5, 11, np.inf, 5]
     safe, misleading, none, *lines = plot.stanford(error, level, alert_limit=10, ax=ax)
@@ -231,6 +258,9 @@ def test_the_stanford_diagram_counts_every_epoch(ax):
     assert none.get_offsets()[0, 1] == ax.get_ylim()[1] and len(lines) == 3
     labels = ["within the level: 1", "beyond it: 4, 1 hazardous", "no level: 1"]
     assert ax.get_legend_handles_labels()[1] == labels
+    safe, misleading, *_ = plot.stanford(error, level, c=np.arange(7), ax=ax)
+    assert_array_equal(misleading.get_array(), [1, 2, 3, 4])
+    assert safe.get_clim() == misleading.get_clim() == (0, 6)
     with pytest.raises(ValueError, match="do not broadcast"):
         plot.stanford([1, 2], [1, 2, 3], ax=ax)
     with pytest.raises(ValueError, match="level must not be negative"):
@@ -247,7 +277,7 @@ def test_the_example_alerts_on_a_gross_pseudorange_and_mends_it(run_example, log
     faulty = log["prn"] == log["prn"][0]
     found = run_example("raim", log.assign(pseudorange=log.pseudorange + fault * faulty).to_csv())
     assert "10 epochs, 10 can be tested, 10 alert" in found
-    assert f"exclusion mends 10 of them, most often without {log['prn'][0]}" in found
+    assert f"exclusion ends 10 alerts, most often without {log['prn'][0]}" in found
 
 
 def test_the_example_gives_each_constellation_a_clock(run_example, log):

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import ClassVar, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._convert import as_array
+from .._errors import warn_of_column
 from .._kernel import Kernel
 from .._types import Array, Numbers
 from ._parity import EpochResult, count_modes, search_depth
@@ -104,6 +106,8 @@ def protect(
             f"prior must have shape (..., {modes}), with an entry for each mode, but has shape "
             f"{prior.shape}"
         )
+    if faults is None and prior.shape == (modes, 1) != (1, 1) and np.ndim(residuals) == 1:
+        warn_of_column("prior", modes)  # without faults the kernel does not know the modes
     found = _protect(
         geometry=geometry,
         residuals=residuals,

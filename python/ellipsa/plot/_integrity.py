@@ -85,7 +85,7 @@ def stanford(
         The largest error that the operation bears, drawn across both axes. An error beyond it with
         a level within it is hazardous.
     **style
-        Goes to ``scatter``.
+        Goes to ``scatter``. ``c`` and ``s`` may have a value for each epoch.
 
     Returns
     -------
@@ -94,7 +94,8 @@ def stanford(
     """
     errors, levels = np.abs(as_array(error, "error")), as_array(level, "level")
     broadcast_batches(error=errors.shape, level=levels.shape)
-    errors, levels = (part.ravel() for part in np.broadcast_arrays(errors, levels))
+    batch = np.broadcast_shapes(errors.shape, levels.shape)
+    errors, levels = (np.broadcast_to(part, batch).ravel() for part in (errors, levels))
     limits = [] if alert_limit is None else [float(as_array(alert_limit, "alert_limit"))]
     if np.any(levels < 0):
         raise ValueError(f"level must not be negative, but holds {np.nanmin(levels)}")
@@ -116,8 +117,12 @@ def stanford(
         (none, "0.5", f"no level: {none.sum():,}"),
     ]
     ax, style = current(ax), normalize_kwargs(style, PathCollection)
+    each = {key: np.ravel(style[key]) for key in "cs" if np.shape(style.get(key)) == batch != ()}
+    if "c" in each and each["c"].dtype.kind in "fiub" and "norm" not in style:
+        style = {"vmin": np.nanmin(each["c"]), "vmax": np.nanmax(each["c"])} | style
     artists: list[Artist] = []
     for chosen, color, label in groups:
+        style |= {key: values[chosen] for key, values in each.items()}
         own: dict[str, Any] = {"s": 6, "linewidth": 0, "clip_on": False, "label": label}
         own |= {} if style.keys() & {"c", "color", "facecolor"} else {"color": color}
         places = np.minimum([errors[chosen], levels[chosen]], top)
