@@ -117,7 +117,7 @@ def stanford(
         (none, "0.5", f"no level: {none.sum():,}"),
     ]
     ax, style = current(ax), normalize_kwargs(style, PathCollection)
-    each = {key: np.ravel(style[key]) for key in "cs" if np.shape(style.get(key)) == batch != ()}
+    each = {key: np.ravel(style[key]) for key in "cs" if np.shape(style.get(key, 0)) == batch != ()}
     if "c" in each and each["c"].dtype.kind in "fiub" and "norm" not in style:
         style = {"vmin": np.nanmin(each["c"]), "vmax": np.nanmax(each["c"])} | style
     artists: list[Artist] = []
