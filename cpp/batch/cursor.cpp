@@ -9,6 +9,20 @@
 #include "linalg/checkpoint.hpp"
 
 namespace ellipsa {
+namespace {
+
+/// Asks for a group further on. Its address may lie beyond the array, which a prefetch forgives.
+void prefetch(const char* group, std::ptrdiff_t bytes) {
+  constexpr std::ptrdiff_t kLine = 64, kGroupsAhead = 4, kMostBytes = 2048;
+  if (bytes > kMostBytes) return;
+  const auto first = reinterpret_cast<std::uintptr_t>(group) + kGroupsAhead * bytes;
+  for (std::ptrdiff_t line = 0; line < bytes; line += kLine) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    __builtin_prefetch(reinterpret_cast<const void*>(first + line));
+  }
+}
+
+}  // namespace
 
 const Plan& plan_of(const Job& job) { return job.plan(); }
 
@@ -109,6 +123,7 @@ void Cursor::locate_group() {
       source.uniform = uniform;
       if (source.repeats) continue;
       for (int lane = 0; lane < width_; ++lane) source.at[lane] = at + lane * inner.strides[i];
+      prefetch(at, width_ * inner.strides[i]);
     }
     if (wraps) return advance(width_);
     index_[0] += width_;

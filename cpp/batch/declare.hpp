@@ -38,6 +38,15 @@ template <class K, class D>
   K::run(items, n);
 }
 
+// Matrices of a size that is known stay in registers only if no small function is left out of line.
+template <class K, int N>
+[[gnu::noinline, gnu::flatten]] void run_in_dimension(Job& job, Fixed<N> n)
+  requires(N <= 3)
+{
+  Items<Lanes> items(job);
+  K::run(items, n);
+}
+
 template <class K, int... Unrolled>
 void run_in_any_dimension(Job& job, Sizes<Unrolled...> /*sizes*/) {
   const Plan& plan = plan_of(job);

@@ -5,6 +5,7 @@
 
 #include "batch/cursor.hpp"
 #include "linalg/matrix.hpp"
+#include "simd/transpose.hpp"
 
 namespace ellipsa {
 
@@ -60,6 +61,16 @@ class Items : public Cursor {
       own.at[lane] = source(input.index).at[lane] + places[lane] * along;
     }
     return fetch(own, start + i * down + j * across);
+  }
+
+  /// The numbers of an input that another kernel has made, and that all items share.
+  const double* contiguous(In input) const {
+    return reinterpret_cast<const double*>(source(input.index).at[0]);
+  }
+  /// Those of one lane's item of an output.
+  double* contiguous(Out output, int lane) {
+    const Output& array = plan().outputs[output.index];
+    return reinterpret_cast<double*>(array.data) + (first() + lane) * array.entries;
   }
 
   template <class R, class C>
@@ -149,13 +160,18 @@ class Items : public Cursor {
   [[gnu::noinline]] Flags load(In input, T* __restrict to, int rows, int cols) {
     const auto [start, down, across] = steps_of(input);
     const Source& from = source(input.index);
-    Flags finite = true;
-    for (int i = 0; i < rows; ++i) {
-      for (int j = 0; j < cols; ++j, ++to) {
-        *to = fetch(from, start + i * down + j * across);
-        finite = finite && is_finite(*to);
-      }
+    const int size = rows * cols;
+    bool is_loaded = false;
+    if constexpr (kOnLanes<T>) {
+      constexpr std::ptrdiff_t kNumber = sizeof(double);
+      is_loaded = !from.uniform && down == kNumber * cols && (cols == 1 || across == kNumber);
+      if (is_loaded) load_transposed(from.at.data(), start, size, to);
     }
+    for (int i = 0; i < rows && !is_loaded; ++i) {
+      for (int j = 0; j < cols; ++j) to[i * cols + j] = fetch(from, start + i * down + j * across);
+    }
+    Flags finite = true;
+    for (int i = 0; i < size; ++i) finite = finite && is_finite(to[i]);
     return finite;
   }
 
@@ -165,6 +181,7 @@ class Items : public Cursor {
     double* to =
         reinterpret_cast<double*>(array.data) + first() * array.entries + output.first * entries;
     if constexpr (kOnLanes<T>) {
+      if (count() == kWidth) return store_transposed(from, entries, to, array.entries);
       for (int lane = 0, end = count(); lane < end; ++lane, to += array.entries) {
         for (int i = 0; i < entries; ++i) to[i] = from[i][lane];
       }

@@ -66,11 +66,13 @@ struct Rotation {
   T c, s;
 };
 
-/// Turns a large A by the eigenvectors of A A', which leaves the sweeps little to do. A badly
-/// scaled matrix would lose its small singular values that way, so it is left alone.
+/// Turns a large A by the eigenvectors of A A', which leaves the sweeps little to do. That
+/// rounds each column by its own size, as the sweeps do. Only an ill-conditioned matrix whose rows
+/// differ much in length would lose its small singular values that way, so it is left alone.
 template <class C, class K>
 void precondition_rows(Matrix<Large, C>& A, Matrix<Large, K>& B) {
-  constexpr double kLeastRatio = 1e-10;  // of eigenvalues: singular values keep eleven digits
+  constexpr double kLeastRatio = 1e-10;    // of eigenvalues: singular values keep eleven digits
+  constexpr double kLeastRowRatio = 1e-3;  // of their squared lengths
   const int n = A.rows();
   int used = n;
   while (used > 0 && max_abs(A.row(used - 1), A.cols()) == 0) --used;
@@ -79,8 +81,11 @@ void precondition_rows(Matrix<Large, C>& A, Matrix<Large, K>& B) {
   std::copy_n(A.data(), top.size(), top.data());
   Matrix<Large> turn = gram(top);
   Vector<Large> values(Large{used});
+  double shortest = kInf;
+  for (int i = 0; i < used; ++i) shortest = min(shortest, turn(i, i));
+  const bool is_even = shortest > kLeastRowRatio * max_abs(turn);
   if (!large::symmetric_eigen(turn.data(), values.data(), used)) return;
-  if (!(values[used - 1] > kLeastRatio * values[0])) return;
+  if (!is_even && !(values[used - 1] > kLeastRatio * values[0])) return;
   const Matrix<Large, K> before = B;
   large::multiply(turn.data(), top.data(), A.data(), used, used, A.cols());
   large::multiply(turn.data(), before.data(), B.data(), used, used, B.cols());
@@ -109,13 +114,15 @@ SingularValues<R> orthogonalize_rows(Matrix<R, C>& A, Matrix<R, K>& B) {
   if constexpr (!kOnLanes<T>) detail::precondition_rows(A, B);
 
   const double tolerance = 4 * m * square(kEps);  // on the squared cosine between two rows
+  Vector<R> squares(n);
+  for (int i = 0; i < n; ++i) squares[i] = dot(A.row(i), A.row(i), m);
   Truth<R> moved = true;
   for (int sweep = 0; sweep < kMostSweeps && any(moved); ++sweep) {
     moved = false;
     for (int i = 0; i < n; ++i) {
       checkpoint(n);
       for (int j = i + 1; j < n; ++j) {
-        T a = dot(A.row(i), A.row(i), m), b = dot(A.row(j), A.row(j), m);
+        T a = squares[i], b = squares[j];
         const T unit = inverse_power_of_two(max(a, b));
         const T g = dot(A.row(i), A.row(j), m) * unit;
         a *= unit;
@@ -126,6 +133,7 @@ SingularValues<R> orthogonalize_rows(Matrix<R, C>& A, Matrix<R, K>& B) {
         const auto [c, s] = detail::Rotation<T>(a, b, g, needed);
         rotate_rows(A, i, j, c, s);
         rotate_rows(B, i, j, c, s);
+        for (const int k : {i, j}) squares[k] = dot(A.row(k), A.row(k), m);
       }
     }
   }

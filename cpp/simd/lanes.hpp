@@ -1,9 +1,9 @@
 // The lane type: one double from each of kWidth independent problems, in one register.
 //
 // Every operation also exists for plain `double` (with `bool` as its mask), so a kernel written for
-// a type T runs on lanes for small problems and one item at a time for large ones. This is the only
-// file that names an instruction set. The build turns contraction off: a multiply and an add are
-// fused where `mul_add` says so and nowhere else, which keeps results reproducible.
+// a type T runs on lanes for small problems and one item at a time for large ones. Only this file
+// and transpose.hpp name an instruction set. The build turns contraction off: a multiply and an add
+// are fused where `mul_add` says so and nowhere else, which keeps results reproducible.
 #pragma once
 
 #include <algorithm>
@@ -15,7 +15,14 @@
 #include <type_traits>
 
 #ifdef __SSE2__
+// GCC 12 warns at every use of the registers that its own header leaves undefined on purpose.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 #include <immintrin.h>
+#pragma GCC diagnostic pop
 #endif
 
 #define ELLIPSA_INLINE [[gnu::always_inline]] inline

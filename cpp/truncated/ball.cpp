@@ -33,26 +33,75 @@ void BallSum::lay(Lanes s, Lanes gap) {
 
 void BallSum::take(Samples& samples) {
   const Lanes unit = path_.size(lane_);
-  for (int j = 0; j < kBlock; ++j) {
-    t_.push_back(unit * samples.t[j]);
-    weights_.push_back(samples.g[j]);
+  if (t_.size() < count_ + kBlock) {
+    t_.resize(count_ + kUsualNodes / kWidth);
+    weights_.resize(t_.size());
   }
+  Complex *t = &t_[count_], *weight = &weights_[count_];
+  ELLIPSA_UNROLL for (int j = 0; j < kBlock; ++j) {
+    t[j] = unit * samples.t[j];
+    weight[j] = samples.g[j];
+  }
+  count_ += kBlock;
 }
 
 double BallSum::integrate(int lane) {
   lane_ = lane;
-  for (std::vector<Complex>* nodes : {&t_, &weights_}) {
-    nodes->clear();
-    nodes->reserve(kUsualNodes / kWidth);
-  }
+  count_ = 0;
   const Integrals integrals = path_.integrate(lane, Demand::kMoments, this);
   const Lanes scale = integrals.weight / integrals.of_g;
-  for (Complex& weight : weights_) weight = scale * weight;
+  for (std::size_t k = 0; k < count_; ++k) weights_[k] = scale * weights_[k];
   return integrals.converged && integrals.of_g > 0 ? crossing_.A0[lane] * integrals.of_g : kNaN;
 }
 
+// One pass with all sums in registers. The offsets from the saddle are of the size of a deviation,
+// so taking their mean out afterwards cancels little.
+template <int N>
+void BallSum::take_two_moments() {
+  const auto A = each<N>([&](int i) { return Lanes(crossing_.poles[i].A[lane_]); });
+  Block<N> first, growth;
+  Block<N*(N + 1) / 2> second;
+  first.fill(0.0);
+  growth.fill(0.0);
+  second.fill(0.0);
+  const auto add_real = [](Lanes& sum, const Complex& x, const Complex& y) {
+    sum += mul_add(x.re, y.re, -(x.im * y.im));
+  };
+  for (std::size_t k = 0; k < count_; ++k) {
+    const auto grown = each<N>([&](int i) { return inverse(one_minus(A[i], t_[k])); });
+    const auto offset = each<N>([&](int i) { return t_[k] * grown[i]; });
+    ELLIPSA_UNROLL for (int i = 0; i < N; ++i) {
+      const Complex weighted = weights_[k] * offset[i];
+      first[i] += weighted.re;
+      add_real(growth[i], weights_[k], grown[i]);
+      ELLIPSA_UNROLL for (int j = 0; j <= i; ++j)
+          add_real(second[i * (i + 1) / 2 + j], weighted, offset[j]);
+    }
+  }
+  const auto slope = each<N>([&](int i) { return A[i][0] * m_[i][lane_]; });
+  shift_.resize(N);
+  cov_.resize(std::size_t{N} * N);
+  ELLIPSA_UNROLL for (int i = 0; i < N; ++i) {
+    shift_[i] = slope[i] * sum_lanes(first[i]).total();
+    ELLIPSA_UNROLL for (int j = 0; j <= i; ++j) {
+      Lanes sum = slope[i] * slope[j] * second[i * (i + 1) / 2 + j];
+      if (i == j) sum = mul_add(v_[i][lane_], growth[i], sum);
+      cov_[i * N + j] = cov_[j * N + i] = sum_lanes(sum).total() - shift_[i] * shift_[j];
+    }
+  }
+}
+
+void BallSum::take_mean_and_cov() {
+  const std::size_t n = crossing_.s2[lane_] > kByPartsFrom ? 0 : v_.size();
+  if (n == 1) return take_two_moments<1>();
+  if (n == 2) return take_two_moments<2>();
+  if (n == 3) return take_two_moments<3>();
+  if (n == 4) return take_two_moments<4>();
+  take_moments();
+}
+
 void BallSum::take_moments() {
-  const std::size_t n = v_.size(), count = t_.size();
+  const std::size_t n = v_.size(), count = count_;
   offsets_.resize(n * count);
   variances_.resize(n * count);
   shift_.resize(n);
@@ -64,7 +113,7 @@ void BallSum::take_moments() {
       variances_[i * count + k] = v * growth;
       offset[k] = slope * (t_[k] * growth);
     }
-    shift_[i] = real_product(weights_, {offset, count});
+    shift_[i] = real_product(weights(), {offset, count});
     for (std::size_t k = 0; k < count; ++k) offset[k].re -= shift_[i];
   }
 
@@ -76,7 +125,7 @@ void BallSum::take_moments() {
     for (std::size_t j = 0; j <= i; ++j) {
       cov_[i * n + j] = cov_[j * n + i] = real_product(weighted_, offsets(static_cast<int>(j)));
     }
-    cov_[i * n + i] += real_product(weights_, variances(static_cast<int>(i)));
+    cov_[i * n + i] += real_product(weights(), variances(static_cast<int>(i)));
   }
   if (crossing_.s2[lane_] > kByPartsFrom) mend_thin_direction();
 }
@@ -88,7 +137,7 @@ Complex BallSum::pole_at(std::size_t node) const {
 
 double BallSum::depth() const {
   Lanes sum = 0.0;
-  for (std::size_t k = 0; k < t_.size(); ++k) sum += (weights_[k] * pole_at(k)).re;
+  for (std::size_t k = 0; k < count_; ++k) sum += (weights_[k] * pole_at(k)).re;
   return sum_lanes(sum).total();
 }
 
@@ -101,8 +150,8 @@ std::vector<double> BallSum::pull_by_parts() const {
   const auto change = [&](int i, std::size_t k) {
     return Lanes(crossing_.poles[i].A[lane_]) * (t_[k] * variances(i)[k]);
   };
-  std::vector<Complex> common(t_.size()), own(t_.size());
-  for (std::size_t k = 0; k < t_.size(); ++k) {
+  std::vector<Complex> common(count_), own(count_);
+  for (std::size_t k = 0; k < count_; ++k) {
     common[k] = Lanes(crossing_.A0[lane_] / s_[lane_]) * (t_[k] * pole_at(k));
     for (int i = 0; i < n; ++i) {
       common[k] = mul_add(offsets(i)[k], offsets(i)[k], common[k] + change(i, k));
@@ -110,7 +159,7 @@ std::vector<double> BallSum::pull_by_parts() const {
   }
   std::vector<double> pull(n);
   for (int j = 0; j < n; ++j) {
-    for (std::size_t k = 0; k < t_.size(); ++k) {
+    for (std::size_t k = 0; k < count_; ++k) {
       own[k] = weights_[k] * mul_add(2.0, change(j, k), common[k]);
     }
     pull[j] = -0.5 * real_product(own, offsets(j));

@@ -34,6 +34,8 @@ class BallSum final : Sampler {
   /// the sum failed. What follows is then about that lane.
   double integrate(int lane);
   /// Forms `shift` and `cov`.
+  void take_mean_and_cov();
+  /// The same, and `offsets` and `variances`.
   void take_moments();
 
   /// E u_i - m_i.
@@ -42,14 +44,16 @@ class BallSum final : Sampler {
   /// s E(1 - |u|^2).
   double depth() const;
 
-  Values weights() const { return weights_; }
+  Values weights() const { return {weights_.data(), count_}; }
   /// m_i(s) - E u_i.
-  Values offsets(int i) const { return {&offsets_[i * t_.size()], t_.size()}; }
-  Values variances(int i) const { return {&variances_[i * t_.size()], t_.size()}; }
+  Values offsets(int i) const { return {&offsets_[i * count_], count_}; }
+  Values variances(int i) const { return {&variances_[i * count_], count_}; }
 
  private:
   void lay(Lanes s, Lanes gap);
   void take(Samples& samples) override;
+  template <int N>
+  void take_two_moments();
   Complex pole_at(std::size_t node) const;
   std::vector<double> pull_by_parts() const;
   void mend_thin_direction();
@@ -59,6 +63,7 @@ class BallSum final : Sampler {
   Lanes s_;
   std::vector<Lanes> v_, m_;
   int lane_ = 0;
+  std::size_t count_ = 0;  // of the registers of nodes in use
   std::vector<Complex> t_, weights_, offsets_, variances_, weighted_;
   std::vector<double> shift_, cov_;
 };
@@ -106,7 +111,7 @@ template <class D>
   sum.lay(at);
   for_each_lane(to_lanes(active && at.converged), [&](int lane) {
     set_lane(share, lane, sum.integrate(lane));
-    sum.take_moments();
+    sum.take_mean_and_cov();
     for (int i = 0; i < n; ++i) {
       set_lane(shift[i], lane, sum.shift(i));
       for (int j = 0; j < n; ++j) {

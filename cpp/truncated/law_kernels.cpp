@@ -64,6 +64,7 @@ struct Summarize : Kernel<"truncated_summary",
                           "law:TruncatedGaussian(n), summary{contour|laguerre|parent}, "
                           "factored? -> mean(n), cov(n,n)",
                           kLaw> {
+  using Unrolled = Sizes<3>;
   template <class D>
   static void run(Items<Real<D>>& items, D n) {
     const auto wanted = items.template choice<Summary>(option<"summary">);
@@ -200,7 +201,7 @@ struct Generating
 
 struct Draw : Kernel<"truncated_draw", "law:TruncatedGaussian(n), tilt:tilt(n), keys(2) -> draw(n)",
                      kLaw, kTilt> {
-  using Unrolled = Sizes<2>;
+  using Unrolled = Sizes<1, 2>;
   template <class D>
   static void run(Items<Real<D>>& items, D n) {
     constexpr int kMostAttempts = 100'000'000, kAttemptsInPulse = 1024;

@@ -57,7 +57,7 @@ class Gate {
   /// Goes on until the lanes are closed, the splitter distrusts itself, or the evaluations run out.
   /// Where a lane improves its upper bound, `witness`, if given, receives the reason.
   template <class Splitter>
-  [[gnu::noinline]] void search(const Splitter& splitter, int evaluations, Witness<M>* witness) {
+  void search(const Splitter& splitter, int evaluations, Witness<M>* witness) {
     const Matrix<M> C = splitter.covariance();
     const Flags regular = Definite<M>(C).regular();
     Flags going = open_;
