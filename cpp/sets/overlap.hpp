@@ -7,6 +7,7 @@
 #pragma once
 
 #include "linalg/solvers.hpp"
+#include "sets/enclose.hpp"
 #include "sets/pencil.hpp"
 
 namespace ellipsa {
@@ -53,6 +54,24 @@ template <class D>
                                      open && in_range, beyond);
 }
 
+/// A box with room for all the slack of `intersects`, which no pair meets whose boxes do not.
+template <class D>
+Box<D> loose_box(const Ellipsoid<D>& E) {
+  const int n = E.dim();
+  const Vector<D> reach = Real<D>(1 + 64 * flat_thickness(n)) * row_norms(E.factor) +
+                          Real<D>(16 * noise_level(n)) * abs(E.center);
+  return {entrywise(reach, [&](int i) { return max(E.center[i] - reach[i], -kHuge); }),
+          entrywise(reach, [&](int i) { return min(E.center[i] + reach[i], kHuge); })};
+}
+
+template <class D>
+[[gnu::noinline]] Truth<D> intersects_in_doubt(const Ellipsoid<D>& a, const Ellipsoid<D>& b,
+                                               Truth<D> open) {
+  open = open && !is_empty(intersect(loose_box(a), loose_box(b)));
+  if (!any(open)) return false;
+  return open && intersects_carefully(a, b, flat_widths(a.factor) + flat_widths(b.factor), open);
+}
+
 template <class D>
 Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> active = true) {
   using T = Real<D>;
@@ -84,9 +103,7 @@ Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> activ
     const T curvature = 2.0 * (mul_add(wa, ga, wb * gb) - solver.form(ya - yb));
     l = clamp(l + (ga - gb) / max(curvature, kTiny), 0.1 * l, min(mul_add(0.1, l, 0.9), 1 - 1e-9));
   }
-  if (!any(open)) return meet;
-  const Vector<D> flat = flat_widths(a.factor) + flat_widths(b.factor);
-  return choose(open, intersects_carefully(a, b, flat, open), meet);
+  return any(open) ? meet || intersects_in_doubt(a, b, open) : meet;
 }
 
 }  // namespace ellipsa

@@ -28,6 +28,7 @@ from ._sets import (
     Strip,
     ThickEllipsoid,
     fogel_huang,
+    intersecting_pairs,
     outer_intersection,
     outer_sum,
 )
@@ -76,6 +77,7 @@ __all__ = [
     "fogel_huang",
     "gchi2",
     "integrity",
+    "intersecting_pairs",
     "options",
     "outer_intersection",
     "outer_sum",

@@ -159,6 +159,7 @@ def public_calls(owner, prefix=""):
         if name.startswith("_") or name in (
             "ConvergenceError",
             "compute",
+            "intersecting_pairs",  # its result has no batch shape, so it has tests of its own
             "options",
             "refine",  # neither lazy nor on lanes, so it has tests of its own
             "show_config",

@@ -3,6 +3,7 @@
 from ._calculus import fogel_huang, outer_intersection, outer_sum
 from ._ellipsoid import Axes, Bounds, Ellipsoid, Intersection, MassGradient
 from ._interval import Interval
+from ._pairs import intersecting_pairs
 from ._strip import Strip
 from ._thick_ellipsoid import ThickEllipsoid
 
@@ -16,6 +17,7 @@ __all__ = [
     "Strip",
     "ThickEllipsoid",
     "fogel_huang",
+    "intersecting_pairs",
     "outer_intersection",
     "outer_sum",
 ]
