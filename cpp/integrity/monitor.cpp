@@ -1,5 +1,7 @@
 #include "integrity/monitor.hpp"
 
+#include "quadform/marcum.hpp"
+
 namespace ellipsa {
 namespace {
 
@@ -45,12 +47,18 @@ Outcome MissedDetection::in_ball(StandardBall ball, Lanes dof, Mask active,
                                  std::optional<Lanes> across) {
   const Lanes gap = ball.gap, radius = min(ball.radius, kFlatRadius);
   const Mask near = active && gap >= kDeepGap && gap <= kFarGap;
-  const Mask wide = near && radius > kPlainRadius, plain = near && !wide;
+  const Mask wide = near && radius > kPlainRadius;
+  Mask plain = near && !wide;
   const auto other_axes = [&](Lanes scale) {
     const Lanes deviation = select(dof > 1.0, across.value_or(1.0), 0.0);
     return Term{deviation * scale * deviation, max(dof - 1.0, 1.0), 0.0};
   };
   Outcome result = {select(gap > 0.0, far_log_mass(gap), 0.0), true};
+  if (!across) {
+    const Tail tail = marcum_tail(radius * radius, dof, square(radius + gap), plain);
+    result.value = select(tail.converged, tail.log_probability(false), result.value);
+    plain = plain && !tail.converged;
+  }
   if (any(plain)) {
     const Lanes unit = inverse_power_of_two(radius);  // keeps the square of a tiny radius in range
     const std::array<Term, 2> terms = {

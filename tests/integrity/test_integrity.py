@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 
 import numpy as np
+import oracles
 import pytest
 from integrity_oracles import log_miss, log_tangent_bound_3d
 from numpy.testing import assert_allclose, assert_array_equal
@@ -328,3 +329,13 @@ def test_the_plot_draws_what_the_functions_return(ax):
 def test_eigenvalues_may_be_negative_by_rounding():
     expected = worst_missed_detection(3, [0, 0, 3], 4)
     assert worst_missed_detection(3, [-6e-16, 0, 3], 4) == expected
+
+
+@pytest.mark.parametrize("dof", [1, 2, 5, 12, 39, 40, 41])
+def test_with_a_known_variance_the_bound_is_a_noncentral_chi_square(dof):
+    for threshold in 1e-4, 3e-4, 2, 60, 900:
+        for bias in 0, 1e-3, 1, 7, 19, 35, 36:
+            found = missed_detection_bound(bias, threshold, dof, 1, 1, log=True)
+            expected = oracles.ruben(threshold, [1], dof, bias**2)[0]
+            assert found == pytest.approx(expected, rel=1e-12, abs=0) or expected > -1e-15
+            assert oracles.log_error(found, expected) < 1e-12

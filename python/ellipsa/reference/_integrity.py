@@ -34,13 +34,25 @@ def detectable_bias(
     min_variance: ArrayLike,
     max_variance: ArrayLike,
 ) -> Array:
-    """Return `integrity.detectable_bias` for the tangent bound, by bisection, to twelve digits."""
-    low, high = 0.0, np.sqrt(threshold) + np.sqrt(-2 * np.log(probability) * max_variance)
-    for step in range(1, 43):
-        middle = low + high / 2**step
-        miss = missed_detection_bound(middle, threshold, dof, min_variance, max_variance)
-        low = np.where(miss > np.asarray(probability), middle, low)  # type: ignore[assignment]
-    return np.asarray(low + high / 2**step)
+    """Return `integrity.detectable_bias` for the tangent bound, by secant steps, to twelve digits.
+
+    The bound must be above the probability at the root of the threshold.
+    """
+
+    def excess(bias: Array) -> Array:
+        """Return what is nearly straight in the bias."""
+        miss = missed_detection_bound(bias, threshold, dof, min_variance, max_variance)
+        return np.asarray(np.sqrt(-2 * np.log(miss)) - deviations)
+
+    deviations, sd = np.sqrt(-2 * np.log(probability)), np.sqrt(max_variance)
+    before = np.sqrt(threshold) + deviations * sd
+    value_before = excess(before)
+    bias = before - value_before * sd
+    while np.any(is_open := np.abs(bias - before) > 1e-8 * bias):
+        value = excess(bias)
+        step = value * (bias - before) / np.where(is_open, value - value_before, np.inf)
+        before, value_before, bias = bias, value, bias - step
+    return np.asarray(bias)
 
 
 def parity_test(
