@@ -123,6 +123,7 @@ void Hyperbola::lay(const Crossing& crossing) {
     nearest = max(nearest, A);
     total += select(A > 0.0, mul_add(0.5, df, lam), 0.0);
   }
+  total = select(crossing.behind > 0.0, kInf, total);
   const Mask wide = total <= kLimitOfWide, middle = total <= kLimitOfMiddle;
   const auto by_angle = [&](double first, double second, double third) {
     return select(wide, Lanes(first), select(middle, Lanes(second), Lanes(third)));
@@ -130,7 +131,7 @@ void Hyperbola::lay(const Crossing& crossing) {
   static const std::array<double, 3> kStretch = {
       1 / std::sin(2 * kAngles[0]), 1 / std::sin(2 * kAngles[1]), 1 / std::sin(2 * kAngles[2])};
   const Lanes right = reach(max(nearest, 0.0), crossing.s2);
-  const Lanes left = reach(max(-crossing.A0, 0.0), crossing.s2);
+  const Lanes left = reach(max(-crossing.A0, crossing.behind), crossing.s2);
   angle_ = by_angle(0, 1, 2);
   size_ = (left + right) * by_angle(kStretch[0], kStretch[1], kStretch[2]);
   shift_ = left / size_;

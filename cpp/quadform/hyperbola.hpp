@@ -25,6 +25,8 @@ struct Crossing {
   std::vector<Pole> poles;
   Lanes A0;     ///< positive for a lower tail, negative for an upper one
   Lanes r, s2;  ///< the first two derivatives of log g: r is zero at an exact saddle
+  /// If positive, a Sampler adds poles on the left, the nearest of them at -1/behind.
+  Lanes behind = 0.0;
 };
 
 /// The registers of nodes that are evaluated together, which hides the latency of each.

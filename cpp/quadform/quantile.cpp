@@ -2,6 +2,8 @@
 
 #include <numbers>
 
+#include "simd/normal.hpp"
+
 namespace ellipsa {
 namespace {
 

@@ -5,14 +5,6 @@
 
 namespace ellipsa {
 
-/// The standard normal deviate with upper tail exp(-rho^2/2) <= 1/2, to 5e-4
-/// (Abramowitz and Stegun, "Handbook of Mathematical Functions", 26.2.23).
-inline Lanes rough_deviate(Lanes rho) {
-  return max(rho - (2.515517 + rho * (0.802853 + rho * 0.010328)) /
-                       (1.0 + rho * (1.432788 + rho * (0.189269 + rho * 0.001308))),
-             0.0);
-}
-
 /// The x at which the upper or the lower tail has probability q in [0, 1]. NaN gives NaN, and a
 /// quantile below the normal doubles gives zero.
 Outcome quantile(Tails& tails, Lanes q, Mask upper, Terms terms, Mask active);

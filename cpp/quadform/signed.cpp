@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "quadform/quantile.hpp"
+#include "simd/normal.hpp"
 
 namespace ellipsa {
 namespace {

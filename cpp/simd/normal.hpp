@@ -32,16 +32,20 @@ inline Lanes scaled_normal_tail(Lanes x, Lanes log_factor) {
   return any(x < 0.0) ? select(x < 0.0, exp(log_factor) - lesser, lesser) : lesser;
 }
 
+/// The x with Q(x) = exp(-rho^2/2) <= 1/2, to 5e-4 (Abramowitz and Stegun, "Handbook of
+/// Mathematical Functions", 26.2.23).
+inline Lanes rough_deviate(Lanes rho) {
+  return max(rho - (2.515517 + rho * (0.802853 + rho * 0.010328)) /
+                       (1.0 + rho * (1.432788 + rho * (0.189269 + rho * 0.001308))),
+             0.0);
+}
+
 /// The x with log Q(x) = log_p, for a finite log_p < 0.
 inline Lanes normal_quantile(Lanes log_p) {
   const Mask negative = log_p > -kLn2;
   if (any(negative)) log_p = select(negative, log(-expm1(log_p)), log_p);
-  // A start within 5e-4 (Abramowitz and Stegun, 26.2.23), and two steps of Halley's method.
-  constexpr std::array kAbove = {2.515517, 0.802853, 0.010328};
-  constexpr std::array kBelow = {1.0, 1.432788, 0.189269, 0.001308};
-  const Lanes t = sqrt(-2.0 * log_p);
-  Lanes x = t - detail::polynomial(t, kAbove) / detail::polynomial(t, kBelow);
-  for (int step = 0; step < 2; ++step) {
+  Lanes x = rough_deviate(sqrt(-2.0 * log_p));
+  for (int step = 0; step < 2; ++step) {  // Halley's method
     x = max(x, 0.0);
     const Lanes ratio = mills_ratio(x), miss = normal_log_pdf(x) + log(ratio) - log_p;
     x += miss * ratio / mul_add(0.5 * miss, mul_add(-x, ratio, 1.0), 1.0);

@@ -185,3 +185,27 @@ def test_bad_parameters_are_named():
         gchi2.sf(1, [1], normal_sd=[1, -1])
     with pytest.raises(ValueError, match="leaves the range of float64"):
         gchi2.sf(1e308, [1e308], offset=-1e308)
+
+
+def test_the_hyperbola_agrees_with_the_polygon(rng):
+    """A normal term too small to matter sends a problem along the polygon."""
+    shape = 3000, 5
+    weights = rng.choice([-1, 1], shape) * 10 ** rng.uniform(-3, 1, shape)
+    weights[:, :2] = abs(weights[:, :2]) * [1, -1]
+    df = rng.choice([1, 1, 1.5, 2, 7, 40], shape)
+    terms = weights, df, 10 ** rng.uniform(-2, 2, shape) * (rng.random(shape) < 0.5)
+    x = gchi2.mean(*terms) + gchi2.var(*terms) ** 0.5 * rng.standard_cauchy(len(df))
+    assert log_error(logs(x, *terms), logs(x, *terms, 1e-30)) < TOLERANCE
+    q = 10 ** rng.uniform(-30, 0, len(df))
+    for quantile, tail in (gchi2.isf, gchi2.sf), (gchi2.ppf, gchi2.cdf):
+        assert_allclose(tail(quantile(q, *terms), *terms, normal_sd=1e-30), q, rtol=1e-11)
+
+
+@pytest.mark.parametrize("noise", [1e-17, 1e-13, 1e-10, 1e-8, 1e-6])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_weight_of_rounding_noise_keeps_its_effect(noise, sign):
+    weights = sign * np.array([1, 0.3, -noise, -noise / 3])
+    for x in sign * np.array([-noise, 0, noise, 1e-7, 1e-3, 0.5, 30, 2000]):
+        assert log_error(logs(x, weights, 2), oracles.signed_exponentials(x, weights)) < TOLERANCE
+    q = np.array([1e-40, 1e-9, 0.3, 0.9])
+    assert_allclose(gchi2.sf(gchi2.isf(q, weights, 2), weights, 2), q, rtol=1e-11)
