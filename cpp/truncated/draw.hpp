@@ -67,6 +67,30 @@ class Stream {
   int exponentials_left_ = 0, normals_left_ = 0;
 };
 
+/// Proposals on [-1, 1] from the tangent to the log density at its mode, by inversion. They serve
+/// where the density is nearly exponential, and more than half are then accepted.
+class TangentProposal {
+ public:
+  explicit TangentProposal(const BallLaw<One>& law)
+      : a_(law.a[0]),
+        side_(select(law.b[0] < 0.0, -1.0, 1.0)),
+        mode_(select(abs(law.b[0]) < a_, abs(law.b[0]) / a_, 1.0)),
+        slope_(max(abs(law.b[0]) - a_, 1e-100)),
+        fall_(expm1(-2.0 * slope_)) {}
+
+  Mask serves() const { return a_ >= 0.0 && a_ < kHuge && (a_ <= 1.0 || slope_ * slope_ >= a_); }
+
+  Mask attempt(Stream& stream, Mask open, Vector<One>& u) const {
+    const Lanes x = max(1.0 + log1p((1.0 - stream.uniform()) * fall_) / slope_, -1.0);
+    const Mask accepted = open && stream.uniform() <= exp(-0.5 * a_ * square(x - mode_));
+    u[0] = select(accepted, side_ * x, u[0]);
+    return accepted;
+  }
+
+ private:
+  Lanes a_, side_, mode_, slope_, fall_;  // mirrored, so that the mode is not negative
+};
+
 /// Proposals u = m + sqrt(v) z, where the target is N(z; 0, I) exp(-s y) on y = 1 - |u|^2 >= 0.
 ///
 /// The plain proposal draws z and accepts with probability exp(-s y). Far out in a tail few z fall

@@ -199,24 +199,39 @@ struct Generating
   }
 };
 
-struct Draw : Kernel<"truncated_draw", "law:TruncatedGaussian(n), tilt:tilt(n), keys(2) -> draw(n)",
-                     kLaw, kTilt> {
+// Calls that were stored without `tangent` still give the numbers that they gave.
+struct Draw
+    : Kernel<"truncated_draw",
+             "law:TruncatedGaussian(n), tilt:tilt(n), keys(2), tangent? -> draw(n)", kLaw, kTilt> {
   using Unrolled = Sizes<1, 2>;
+
+  /// Draws the `open` lanes of u. False if the call is to end.
+  template <class D>
+  static bool draw(Items<Real<D>>& items, auto proposal, Truth<D> open, Vector<D>& u) {
+    constexpr int kMostAttempts = 100'000'000, kAttemptsInPulse = 1024;
+    Stream stream(items.entry(in<"keys">, 0), items.entry(in<"keys">, 1));
+    for (int attempt = 1; attempt <= kMostAttempts && any(open); ++attempt) {
+      open = open && !proposal.attempt(stream, open, u);
+      if (attempt % kAttemptsInPulse == 0 && !items.pulse()) return false;
+    }
+    items.fail(open, cause::kUnconverged);
+    return true;
+  }
+
   template <class D>
   static void run(Items<Real<D>>& items, D n) {
-    constexpr int kMostAttempts = 100'000'000, kAttemptsInPulse = 1024;
     while (items.next()) {
       const Law<D> law = read_law(items, in<"law">, n);
       const Tilt<D> at = read_tilt(items, in<"tilt">, n);
-      Stream stream(items.entry(in<"keys">, 0), items.entry(in<"keys">, 1));
-      Proposal<D> proposal(at);
       Vector<D> u = at.m;
       Truth<D> open = items.live();
-      for (int attempt = 1; attempt <= kMostAttempts && any(open); ++attempt) {
-        open = open && !proposal.attempt(stream, open, u);
-        if (attempt % kAttemptsInPulse == 0 && !items.pulse()) return;
+      if constexpr (std::is_same_v<D, One>) {
+        const TangentProposal tangent(law.ball);
+        const Mask served = open && tangent.serves() && items.flag(option<"tangent">);
+        if (!draw<D>(items, tangent, served, u)) return;
+        open = open && !served;
       }
-      items.fail(open, cause::kUnconverged);
+      if (any(open) && !draw<D>(items, Proposal<D>(at), open, u)) return;
       items.put(out<"draw">, settle_inside(law.carrier, law.place(u)));
     }
   }

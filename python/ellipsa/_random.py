@@ -49,9 +49,9 @@ def draw_chunks(
 def _draw_from_value(
     method: Callable[..., Any], outline: Outline, shape: Shape, rng: Seed, *blocks: Any
 ) -> Any:
-    return method(
-        assemble(outline, iter(np.array(block) for block in blocks))._broadcast(shape), rng=rng
-    )
+    value = assemble(outline, iter(np.array(block) for block in blocks))._broadcast(shape)
+    # A stored graph names the method. Where its sampler has changed, `_stored_*` keeps the old.
+    return getattr(type(value), f"_stored_{method.__name__}", method)(value, None, rng=rng)
 
 
 def draw_lazily(method: Callable[..., Any], value: Value, size: Size, rng: Seed) -> Array:

@@ -4,6 +4,7 @@
 or type. It never changes what is already recorded.
 """
 
+import functools
 import inspect
 import json
 import pickle
@@ -18,6 +19,7 @@ from numpy.testing import assert_array_equal
 import ellipsa as el
 from ellipsa._kernel import Kernel
 from ellipsa._options import chunk_settings
+from ellipsa._random import _draw_from_value
 from ellipsa._value import _TYPES, FORMAT, Value
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -154,6 +156,13 @@ def test_a_stored_call_may_lack_inputs_that_were_appended_since():
     task = Kernel("extended_update").run_chunk
     mean, _ = task([0.0] * 8, chunk_settings(), wholes, (), (), *blocks)
     assert_array_equal(mean, prior.update(z, np.eye(2)).mean)
+
+
+def test_stored_draws_on_an_interval_are_those_of_format_1():
+    law = el.TruncatedGaussian([0], [[1]], el.Ellipsoid.ball([7.5], 0.5))
+    task = functools.partial(_draw_from_value, el.TruncatedGaussian.rvs, law._outline())
+    released = [7.042482791542182, 7.1323115943583, 7.114313797293117]
+    np.testing.assert_allclose(task((3,), 0, *law._leaves())[:, 0], released, rtol=1e-12)
 
 
 def types_without_a_pickle():

@@ -275,3 +275,11 @@ def test_the_shape_and_the_seed_of_draws(rng):
     with el.options(workers=3):
         assert_array_equal(law.rvs(30_000, rng=5), alone)
     assert len(np.unique(alone)) == alone.size
+
+
+def test_draws_on_intervals_follow_the_truncated_normal_on_every_route(rng):
+    center, radius = np.meshgrid([-300, -7.5, -1, 0, 1e-9, 0.3, 1.4, 3, 30], [1e-4, 0.5, 1, 1.1, 6])
+    support = Ellipsoid.ball(center.reshape(-1, 1), radius.ravel())
+    x = TruncatedGaussian([0], [[1]], support).rvs(20_000, rng=rng)[..., 0]
+    for own, low, high in zip(x.T, (center - radius).flat, (center + radius).flat, strict=True):
+        assert stats.kstest(own, stats.truncnorm(low, high).cdf).pvalue > 1e-4

@@ -220,9 +220,17 @@ class TruncatedGaussian(Value):
         `numpy.random.default_rng` takes.
         """
         if self._is_lazy():
-            return draw_lazily(TruncatedGaussian.rvs, self, size, rng)
+            return draw_lazily(TruncatedGaussian._draws, self, size, rng)
+        return self._draws(size, rng=rng)
+
+    def _draws(self, size: Size, *, rng: Seed, tangent: bool = True) -> Array:
         keys = np.random.default_rng(rng).random((*as_shape(size), *self.batch_shape, 2))
-        return cast(Array, _draw(law=self, tilt=self._tilt("draws"), keys=keys).draw)
+        return cast(
+            Array, _draw(law=self, tilt=self._tilt("draws"), keys=keys, tangent=tangent).draw
+        )
+
+    def _stored_rvs(self, size: Size, *, rng: Seed) -> Array:
+        return self._draws(size, rng=rng, tangent=False)
 
     def transform(self, matrix: ArrayLike, offset: ArrayLike | None = None) -> TruncatedGaussian:
         """Return the law of ``matrix @ x + offset``, for a `matrix` of shape (..., m, n).
