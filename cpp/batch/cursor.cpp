@@ -13,7 +13,7 @@ namespace {
 
 /// Asks for a group further on. Its address may lie beyond the array, which a prefetch forgives.
 void prefetch(const char* group, std::ptrdiff_t bytes) {
-  constexpr std::ptrdiff_t kLine = 64, kGroupsAhead = 4, kMostBytes = 2048;
+  constexpr std::ptrdiff_t kLine = 64, kGroupsAhead = 3, kMostBytes = 2048;
   if (bytes > kMostBytes) return;
   const auto first = reinterpret_cast<std::uintptr_t>(group) + kGroupsAhead * bytes;
   for (std::ptrdiff_t line = 0; line < bytes; line += kLine) {
@@ -122,8 +122,13 @@ void Cursor::locate_group() {
       source.repeats = uniform && source.uniform && source.at[0] == at;
       source.uniform = uniform;
       if (source.repeats) continue;
-      for (int lane = 0; lane < width_; ++lane) source.at[lane] = at + lane * inner.strides[i];
-      prefetch(at, width_ * inner.strides[i]);
+      const std::ptrdiff_t stride = inner.strides[i];
+      if (width_ == kMostLanes) {  // unrolled
+        for (int lane = 0; lane < kMostLanes; ++lane) source.at[lane] = at + lane * stride;
+      } else {
+        for (int lane = 0; lane < width_; ++lane) source.at[lane] = at + lane * stride;
+      }
+      prefetch(at, width_ * stride);
     }
     if (wraps) return advance(width_);
     index_[0] += width_;

@@ -156,23 +156,39 @@ class Items : public Cursor {
     return Register{read(from.at[Lane] + offset)...};
   }
 
-  /// Returns the lanes in which every entry is finite.
-  [[gnu::noinline]] Flags load(In input, T* __restrict to, int rows, int cols) {
-    const auto [start, down, across] = steps_of(input);
-    const Source& from = source(input.index);
-    const int size = rows * cols;
-    bool is_loaded = false;
+  /// Loads the items if each has its numbers one after another, and says whether it did.
+  ELLIPSA_INLINE bool load_packed(In input, T* __restrict to, int rows, int cols) const {
     if constexpr (kOnLanes<T>) {
       constexpr std::ptrdiff_t kNumber = sizeof(double);
-      is_loaded = !from.uniform && down == kNumber * cols && (cols == 1 || across == kNumber);
-      if (is_loaded) load_transposed(from.at.data(), start, size, to);
+      const auto [start, down, across] = steps_of(input);
+      const Source& from = source(input.index);
+      if (from.uniform || down != kNumber * cols || (cols != 1 && across != kNumber)) return false;
+      load_transposed(from.at.data(), start, rows * cols, to);
     }
-    for (int i = 0; i < rows && !is_loaded; ++i) {
-      for (int j = 0; j < cols; ++j) to[i * cols + j] = fetch(from, start + i * down + j * across);
-    }
+    return kOnLanes<T>;
+  }
+
+  ELLIPSA_INLINE static Flags finite_lanes(const T* numbers, int count) {
     Flags finite = true;
-    for (int i = 0; i < size; ++i) finite = finite && is_finite(to[i]);
+    for (int i = 0; i < count; ++i) finite = finite && is_finite(numbers[i]);
     return finite;
+  }
+
+  /// Returns the lanes in which every entry is finite.
+  [[gnu::noinline]] Flags load(In input, T* __restrict to, int rows, int cols) const {
+    if (!load_packed(input, to, rows, cols)) {
+      for (int i = 0; i < rows; ++i) {
+        for (int j = 0; j < cols; ++j) to[i * cols + j] = entry(input, i, j);
+      }
+    }
+    return finite_lanes(to, rows * cols);
+  }
+
+  template <int Rows, int Cols>
+  ELLIPSA_INLINE Flags load(In input, T* __restrict to, Fixed<Rows> /*rows*/,
+                            Fixed<Cols> /*cols*/) const {
+    return load_packed(input, to, Rows, Cols) ? finite_lanes(to, Rows * Cols)
+                                              : load(input, to, Rows, Cols);
   }
 
   [[gnu::noinline]] void store(Out output, const T* from, int entries) {

@@ -87,20 +87,21 @@ Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> activ
 
   Truth<D> meet = false, open = active, trusted = true;
   for (int step = 0; step < kMostSteps; ++step) {
-    const T wa = 1.0 / l, wb = 1.0 / (1.0 - l);
-    const Matrix<D> S = entrywise(Qa, [&](int i) { return mul_add(wa, Qa[i], wb * Qb[i]); });
+    // S is l (1 - l) times Qa/l + Qb/(1 - l), which spares the divisions.
+    const T rest = 1.0 - l;
+    const Matrix<D> S = entrywise(Qa, [&](int i) { return mul_add(rest, Qa[i], l * Qb[i]); });
     const Definite<D> solver(S);
-    const Vector<D> x = solver.finish(solver.reduce(d));
-    const Vector<D> ya = square(wa) * (Qa * x), yb = square(wb) * (Qb * x);
-    const T f = dot(d, x), ga = dot(ya, x), gb = dot(yb, x);
+    const Vector<D> x = solver.finish(solver.reduce(d)), ya = Qa * x, yb = Qb * x;
+    const T form = dot(d, x), f = l * rest * form;
+    const T ga = square(rest) * dot(ya, x), gb = square(l) * dot(yb, x);
     T growth = 0.0;
     for (int i = 0; i < n; ++i) growth = mul_add(x[i] * S(i, i), x[i], growth);
-    trusted = trusted && solver.regular() && growth <= kMostGrowth * f && f < kHuge;
+    trusted = trusted && solver.regular() && growth <= kMostGrowth * form && form < kHuge;
     const Truth<D> inside = open && trusted && ga < 1 - kMargin && gb < 1 - kMargin;
     meet = meet || inside;
     open = open && !inside && !(trusted && f > 1 + kMargin);
     if (!any(open && trusted)) break;
-    const T curvature = 2.0 * (mul_add(wa, ga, wb * gb) - solver.form(ya - yb));
+    const T curvature = 2.0 * solver.product(solver.reduce(ya), solver.reduce(yb));
     l = clamp(l + (ga - gb) / max(curvature, kTiny), 0.1 * l, min(mul_add(0.1, l, 0.9), 1 - 1e-9));
   }
   return any(open) ? meet || intersects_in_doubt(a, b, open) : meet;

@@ -59,23 +59,26 @@ double BallSum::integrate(int lane) {
 template <int N>
 void BallSum::take_two_moments() {
   const auto A = each<N>([&](int i) { return Lanes(crossing_.poles[i].A[lane_]); });
-  Block<N> first, growth;
+  Lanes total = 0.0;
+  Block<N> first;
   Block<N*(N + 1) / 2> second;
   first.fill(0.0);
-  growth.fill(0.0);
   second.fill(0.0);
-  const auto add_real = [](Lanes& sum, const Complex& x, const Complex& y) {
-    sum += mul_add(x.re, y.re, -(x.im * y.im));
-  };
   for (std::size_t k = 0; k < count_; ++k) {
-    const auto grown = each<N>([&](int i) { return inverse(one_minus(A[i], t_[k])); });
-    const auto offset = each<N>([&](int i) { return t_[k] * grown[i]; });
+    const Complex t = t_[k];
+    const Lanes size2 = squared_modulus(t);
+    const auto offset = each<N>([&](int i) {  // t/(1 - A t)
+      return (1.0 / squared_modulus(one_minus(A[i], t))) *
+             Complex{mul_add(-A[i], size2, t.re), t.im};
+    });
+    total += weights_[k].re;
     ELLIPSA_UNROLL for (int i = 0; i < N; ++i) {
       const Complex weighted = weights_[k] * offset[i];
       first[i] += weighted.re;
-      add_real(growth[i], weights_[k], grown[i]);
-      ELLIPSA_UNROLL for (int j = 0; j <= i; ++j)
-          add_real(second[i * (i + 1) / 2 + j], weighted, offset[j]);
+      ELLIPSA_UNROLL for (int j = 0; j <= i; ++j) {
+        Lanes& sum = second[i * (i + 1) / 2 + j];
+        sum = mul_add(weighted.re, offset[j].re, mul_add(-weighted.im, offset[j].im, sum));
+      }
     }
   }
   const auto slope = each<N>([&](int i) { return A[i][0] * m_[i][lane_]; });
@@ -85,7 +88,7 @@ void BallSum::take_two_moments() {
     shift_[i] = slope[i] * sum_lanes(first[i]).total();
     ELLIPSA_UNROLL for (int j = 0; j <= i; ++j) {
       Lanes sum = slope[i] * slope[j] * second[i * (i + 1) / 2 + j];
-      if (i == j) sum = mul_add(v_[i][lane_], growth[i], sum);
+      if (i == j) sum = mul_add(v_[i][lane_], mul_add(A[i], first[i], total), sum);
       cov_[i * N + j] = cov_[j * N + i] = sum_lanes(sum).total() - shift_[i] * shift_[j];
     }
   }
