@@ -113,7 +113,8 @@ class Epoch : Names<kEpoch> {
   /// Lets Ctrl-C through, once in so much work on rows.
   void pulse() {
     constexpr int kRowsInPulse = 1 << 14;
-    if ((since_pulse_ += m_) < kRowsInPulse) return;
+    since_pulse_ += m_;
+    if (since_pulse_ < kRowsInPulse) return;
     since_pulse_ = 0;
     checkpoint();
   }
