@@ -1,4 +1,4 @@
-"""The fixture through which every benchmark reports. table.py turns the reports into one table."""
+"""The fixture through which every benchmark reports. table.py turns the reports into tables."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Run the benchmarks on each instruction set and print one table. Arguments go to pytest."""
+"""Print a table for each job, with every instruction set. Arguments go to pytest."""
 
 import json
 import os
@@ -9,6 +9,21 @@ from collections import defaultdict
 from pathlib import Path
 
 from ellipsa import _native
+
+JOBS = {
+    "conjunction": "Collision probabilities",
+    "gchi2": "Quadratic forms",
+    "signed": "Quadratic forms",
+    "sets": "Sets",
+    "gates": "Validation gates",
+    "integrity": "Integrity",
+    "protection": "Integrity",
+    "truncated": "Truncated Gaussians",
+    "thick": "Thick ellipsoids and observers",
+    "observers": "Thick ellipsoids and observers",
+    "extended": "Extended objects",
+    "scanners": "Extended objects",
+}
 
 
 def run(instruction_set, *selection):
@@ -25,37 +40,38 @@ def figure(value):
     return f"{float(f'{value:.3g}'):,g}" if value < 1e6 else f"{float(f'{value:.3g}'):,.0f}"
 
 
+def cell(result, unit, sign="x"):
+    time, error = result
+    return figure(time / unit) + sign + ("" if error is None else f" ({error:.2g})")
+
+
+def line(problem, row, slower):
+    ours, two = row.pop(("ellipsa", 1)), row.pop(("ellipsa", 2), None)
+    cells = [problem, cell(ours, 1, ""), f"{two[0] / ours[0]:.2f}x" if two else ""]
+    cells += [cell((row[name, 1][0], None), ours[0]) for name in slower]
+    rivals = sorted((who for who, _ in row if who not in slower), key=lambda who: row[who, 1][0])
+    return [*cells, "; ".join(f"{who} {cell(row[who, 1], ours[0])}" for who in rivals)]
+
+
 def main():
-    *slower, best = _native.available()
-    reports = {best: run(best)} | {name: run(name, "-m", "ours") for name in reversed(slower)}
-    rows = defaultdict(dict)
+    best, *slower = reversed(_native.available())
+    reports = {best: run(best)} | {name: run(name, "-m", "ours") for name in slower}
+    jobs = {job: defaultdict(dict) for job in JOBS.values()}
     for name, report in reports.items():
         for entry in report["benchmarks"]:
-            info = entry["extra_info"]
-            who = info["who"] if name == best else name
+            info, file = entry["extra_info"], Path(entry["fullname"].partition("::")[0]).stem
+            row = jobs[JOBS[file.removeprefix("test_")]][info["problem"]]
             time = entry["stats"]["min"] / info["items"] * 1e9
-            rows[info["problem"]][who, info["workers"]] = time, info.get("error")
+            row[info["who"] if name == best else name, info["workers"]] = time, info.get("error")
 
-    print(f"{reports[best]['machine_info']['cpu'].get('brand_raw', 'unknown CPU')}, {best}\n")
-    columns = ["problem", "ns an item", "two threads", *reversed(slower), "NumPy", "peers"]
-    print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
-    for problem, row in rows.items():
-        if ("ellipsa", 1) not in row:
-            continue
-
-        def cell(who, unit=row["ellipsa", 1][0], sign="x", row=row):
-            time, error = row.get((who, 1), (None, None))
-            if time is None:
-                return ""
-            return figure(time / unit) + sign + ("" if error is None else f" ({error:.2g})")
-
-        threads = row.get(("ellipsa", 2))
-        peers = [who for who, _ in row if who not in (*slower, "ellipsa", "NumPy")]
-        cells = [problem, cell("ellipsa", 1, "")]
-        cells.append(f"{row['ellipsa', 1][0] / threads[0]:.2f}x faster" if threads else "")
-        cells += [cell(name).partition(" ")[0] for name in reversed(slower)]
-        cells += [cell("NumPy"), "; ".join(f"{who} {cell(who)}" for who in peers)]
-        print("|", " | ".join(cells), "|")
+    print(f"{reports[best]['machine_info']['cpu'].get('brand_raw', 'unknown CPU')}, {best}")
+    columns = ["problem", "ns an item", "two threads", *slower, "rivals, fastest first"]
+    for job, rows in jobs.items():
+        lines = [line(*item, slower) for item in rows.items() if ("ellipsa", 1) in item[1]]
+        if lines:
+            print(f"\n### {job}\n\n|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
+        for cells in lines:
+            print("|", " | ".join(cells), "|")
     print("\nA ratio is a time over ellipsa's on one thread. The error stands in parentheses.")
 
 

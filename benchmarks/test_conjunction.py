@@ -64,6 +64,48 @@ def test_from_states_numpy(measure):
     measure(FROM_STATES, "NumPy", call, 5000, error, rounds=30)
 
 
+def inertial(count):
+    """Return each object's positions, velocities and covariances on inertial axes, for peers."""
+    state1, cov1, state2, cov2, _ = from_states()[0]
+    objects = []
+    for state, cov in (state1, cov1), (state2, cov2):
+        r, v = np.hsplit(state[:count], 2)
+        axes = np.stack([r, np.cross(np.cross(r, v), r), np.cross(r, v)], axis=-1)
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        cov = axes @ cov[:count] @ transposed(axes)
+        objects.append((r, v, (cov + transposed(cov)) / 2))
+    return objects
+
+
+@pytest.mark.parametrize("method", ["FOSTER_EQUAL_AREA", "FOSTER_NUMERICAL", "ALFANO_2005"])
+def test_from_states_sidereon(measure, method):
+    sidereon = pytest.importorskip("sidereon")
+    first, second = (
+        [sidereon.ConjunctionState(*item) for item in zip(r / 1e3, v / 1e3, cov / 1e6, strict=True)]
+        for r, v, cov in inertial(500)
+    )
+    chosen = getattr(sidereon.PcMethod, method)
+
+    def call():
+        pairs = zip(first, second, strict=True)
+        return np.array([sidereon.collision_probability(*p, 0.01, chosen).pc for p in pairs])
+
+    measure(FROM_STATES, f"sidereon `{method}`, looped", call, 500, from_states()[1])
+
+
+@pytest.mark.parametrize("method", ["pc_chan", "pc_foster"])
+def test_from_states_kessler_toolkit(measure, method):
+    peer = pytest.importorskip("kessler_toolkit.collision_probability")
+    (r1, v1, cov1), (r2, v2, cov2) = inertial(300)
+    items = list(zip(r2 - r1, v2 - v1, cov1, cov2, strict=True))
+
+    def call():
+        planes = (peer.encounter_plane_projection(*item) for item in items)
+        return np.array([getattr(peer, method)(*plane, 10) for plane in planes])
+
+    measure(FROM_STATES, f"kessler-toolkit `{method}`, looped", call, 300, from_states()[1])
+
+
 @pytest.mark.ours
 def test_max_probability(ours):
     encounters = Encounter(*from_states()[0], cov_frame="rtn")[:20_000]

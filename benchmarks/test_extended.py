@@ -106,7 +106,12 @@ def test_peers(measure, name, who):
     arguments = PEERS[who], filters, problem, tuning
     next(PEERS[who](filters, problem, 0, *tuning))  # pyrecest imports a filter on first use
     measure(
-        problem.title, who, lambda: outlines_of(*arguments), problem.points, problem.error, rounds=1
+        problem.title,
+        f"{who}, looped",
+        lambda: outlines_of(*arguments),
+        problem.points,
+        problem.error,
+        rounds=1,
     )
 
 

@@ -88,7 +88,7 @@ def test_cvxpy(measure, rng):
         return problem.solve(solver="CLARABEL") <= 1
 
     decide(measurements(rng, 1)[0])  # compiles the problem, once
-    compare(measure, "cvxpy", decide, measurements(rng, 200))
+    compare(measure, "cvxpy, looped", decide, measurements(rng, 200))
 
 
 def test_algorithm_1(measure, rng):
@@ -113,4 +113,4 @@ def test_algorithm_1(measure, rng):
             <= 1
         )
 
-    compare(measure, "the paper's Algorithm 1", decide, measurements(rng, 40))
+    compare(measure, "the paper's Algorithm 1, looped", decide, measurements(rng, 40))

@@ -99,4 +99,5 @@ def test_others(measure, name, who):
         "exact program": lambda own: exact_widths(plant, own),
         "zonoopt": lambda own: zonotope_widths(zonoopt, plant, own),
     }[who]
-    measure(title, who, lambda: np.array([*map(call, y)]), y[..., 0].size, excess, rounds=2)
+    label = who if who == "one track a call" else f"{who}, looped"
+    measure(title, label, lambda: np.array([*map(call, y)]), y[..., 0].size, excess, rounds=2)

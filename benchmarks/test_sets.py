@@ -8,6 +8,7 @@ import ellipsa as el
 from ellipsa import reference
 
 OVERLAP, SUM, STRIPS = "intersects, n = 3", "outer_sum, n = 3", "fogel_huang, 3 strips, n = 3"
+PAIRS = "the pairs that meet among 20,000 and 20,000, from arrays"
 
 
 def ellipsoids(rng, size):
@@ -57,5 +58,35 @@ def test_ellipsoid_tree(measure, rng):
         return [tree.intersects(*pair) for pair in zip(*theirs, strict=True)]
 
     measure(
-        OVERLAP, "ellipsoid-tree", call, len(a), lambda found: np.mean(found != a.intersects(b))
+        OVERLAP,
+        "ellipsoid-tree, looped",
+        call,
+        len(a),
+        lambda found: np.mean(found != a.intersects(b)),
     )
+
+
+def scattered(rng):
+    """Two sides in space, whose members each meet a few others at most."""
+    return [(rng.uniform(0, 200, (20_000, 3)), covariances(rng, 20_000, 3)) for _ in "ab"]
+
+
+def pairs(sides):
+    return el.intersecting_pairs(*(el.Ellipsoid(*side) for side in sides))
+
+
+@pytest.mark.ours
+def test_pairs(ours, rng):
+    sides = scattered(rng)
+    ours(PAIRS, lambda: pairs(sides), 40_000)
+
+
+def test_pairs_by_ellipsoid_tree(measure, rng):
+    tree, sides = pytest.importorskip("ellipsoid_tree"), scattered(rng)
+
+    def call():
+        trees = (tree.EllipsoidTree(np.asfortranarray(c), Q, num_threads=1) for c, Q in sides)
+        return tree.collision_pairs(*trees)
+
+    found = measure(PAIRS, "ellipsoid-tree", call, 40_000)
+    np.testing.assert_array_equal(sorted(found), np.transpose(pairs(sides)))

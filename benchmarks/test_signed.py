@@ -35,13 +35,13 @@ def test_tail(ours, rng, problem):
 @pytest.mark.parametrize(("problem", "method"), [(BODY, "auto"), (FAR, "tail")])
 def test_tail_of_gx2(measure, rng, problem, method):
     gx2 = pytest.importorskip("gx2")
-    x, error = points(rng, problem, 50)
+    x, error = points(rng, problem, 500 if method == "auto" else 10_000)
     terms = WEIGHTS, np.full(4, 2), np.zeros(4), 0, 0
 
     def call():
         return gx2.cdf(x, *terms, side="upper", method=method)
 
-    measure(problem, f"gx2 ({method})", call, len(x), error, rounds=2)
+    measure(problem, f"gx2 `{method}`", call, len(x), error, rounds=2)
 
 
 @pytest.mark.ours
@@ -66,4 +66,4 @@ def test_form_of_gx2(measure, rng):
             for mean, cov, A, b in items
         ]
 
-    measure(FORM, "gx2", call, len(items))
+    measure(FORM, "gx2, looped", call, len(items))

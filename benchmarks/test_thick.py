@@ -78,7 +78,7 @@ def test_image_numpy(measure, excess):
 
 
 def test_image_lmi(measure):
-    measure(IMAGE, "cvxpy", least_volumes, JUDGED, rounds=1)
+    measure(IMAGE, "cvxpy, looped", least_volumes, JUDGED, rounds=1)
 
 
 def pairs(size):
@@ -178,7 +178,7 @@ def test_codac(measure, operation):
             codac.unreliable_linear_mapping(*pair, zero) for pair in zip(a, M, strict=True)
         ],
     }
-    measure(operation, "codac", calls[operation], len(a))
+    measure(operation, "codac, looped", calls[operation], len(a))
 
 
 @pytest.mark.parametrize("operation", [SUM, MAP])
@@ -190,4 +190,4 @@ def test_toolbox(measure, operation):
         SUM: lambda: [toolbox.minksum_ea(pair, direction) for pair in zip(a, b, strict=True)],
         MAP: lambda: [E.linear_map(matrix) for E, matrix in zip(a, M, strict=True)],
     }
-    measure(operation, "ellipsoidal-toolbox", calls[operation], len(a))
+    measure(operation, "ellipsoidal-toolbox, looped", calls[operation], len(a))

@@ -1,7 +1,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter, reference
 
@@ -115,6 +115,15 @@ def test_interval_draws(ours, rng):
 def test_interval_draws_in_scipy(measure, rng):
     law = stats.truncnorm(7, 8)
     measure(INTERVAL_DRAW, "scipy.stats.truncnorm", lambda: law.rvs(200_000, rng), 200_000)
+
+
+def test_interval_draws_by_inversion(measure, rng):
+    ends = special.ndtr([-8, -7])
+
+    def call():
+        return -special.ndtri(rng.uniform(*ends, 200_000))
+
+    measure(INTERVAL_DRAW, "scipy.special.ndtri", call, 200_000)
 
 
 @pytest.mark.ours
