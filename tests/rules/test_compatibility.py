@@ -162,7 +162,9 @@ def test_stored_draws_on_an_interval_are_those_of_format_1():
     law = el.TruncatedGaussian([0], [[1]], el.Ellipsoid.ball([7.5], 0.5))
     task = functools.partial(_draw_from_value, el.TruncatedGaussian.rvs, law._outline())
     released = [7.042482791542182, 7.1323115943583, 7.114313797293117]
-    np.testing.assert_allclose(task((3,), 0, *law._leaves())[:, 0], released, rtol=1e-12)
+    np.testing.assert_allclose(
+        task((3,), 0, *(leaf for leaf, _ in law._leaves()))[:, 0], released, rtol=1e-12
+    )
 
 
 def types_without_a_pickle():
