@@ -89,7 +89,9 @@ Outcome General::log_density(Lanes x, const Form& form, Mask active) {
   const Lanes point = select(reflected_, -own.value, own.value);
   Outcome outcome =
       ellipsa::log_density(point, folded_, tails_.at(point, folded_, active && !descent));
-  if (const Mask mixed = active && descent && two_sided_ && !has_normal_; any(mixed)) {
+  // Near the offset the density's integrand may fall and then level out, which ends the sum early.
+  const Mask decays = abs(y.value) >= 0.1 * largest_;
+  if (const Mask mixed = active && descent && two_sided_ && !has_normal_ && decays; any(mixed)) {
     const auto [both, found] = hyperbola_.at(y.value, form.terms, mixed);
     outcome = {select(found, both.log_value + log(both.slope), outcome.value),
                outcome.converged || found};

@@ -209,3 +209,13 @@ def test_a_weight_of_rounding_noise_keeps_its_effect(noise, sign):
         assert log_error(logs(x, weights, 2), oracles.signed_exponentials(x, weights)) < TOLERANCE
     q = np.array([1e-40, 1e-9, 0.3, 0.9])
     assert_allclose(gchi2.sf(gchi2.isf(q, weights, 2), weights, 2), q, rtol=1e-11)
+
+
+@pytest.mark.parametrize("nc", [60, 82, 100, 200])
+def test_a_noncentral_term_does_not_hide_the_peak_at_the_offset(nc):
+    """With two degrees of freedom it is logarithmic, and its height has a closed form."""
+    weights = [5.6, -1.9]
+    assert gchi2.pdf(0, weights, 1, [0, nc]) == np.inf
+    near, nearer = gchi2.pdf([1e-30, 1e-230], weights, 1, [0, nc])
+    rise = np.exp(-nc / 2) * np.log(1e200) / (2 * np.pi * np.sqrt(5.6 * 1.9))
+    assert nearer == pytest.approx(near + rise, rel=1e-12, abs=0)
