@@ -72,6 +72,32 @@ def test_numpy(measure, rng, problem, threshold):
     measure(problem, "NumPy", call, len(y))
 
 
+@pytest.mark.parametrize("problem", [VALIDATE, DISCREPANCY])
+def test_numpy_sweep(measure, rng, problem):
+    """In the plane one would try some directions. A distance is judged by its median error."""
+    y = measurements(rng, 20_000)
+    angles = np.linspace(0, np.pi, 32, endpoint=False)
+    normals = np.array([np.cos(angles), np.sin(angles)])
+    mapped = H.T @ normals
+    products = (mapped[:, None] * mapped).reshape(4, -1)
+    p, a, b = (np.sqrt(np.sum(normals * (M @ normals), 0)) for M in (X.bound, X.cov, B))
+    sigma = np.sqrt(a**2 + b**2 + 2 * R * a * b)
+
+    def block(value, bound):
+        excess = abs(value @ mapped) - p - np.sqrt(bound.reshape(-1, 4) @ products)
+        return np.max(excess / sigma, axis=1, initial=0) ** 2
+
+    def error(found):
+        if problem == VALIDATE:
+            return np.mean((found <= 1) != verdicts(y))
+        exact = el.discrepancy(X, y, Hy=H, max_correlation=R).distance2
+        return np.median(abs(found[exact > 0] / exact[exact > 0] - 1))
+
+    blocks = np.split(y.value, 40), np.split(y.bound, 40)
+    who = "NumPy, 64 directions"
+    measure(problem, who, lambda: np.concatenate([*map(block, *blocks)]), len(y), error)
+
+
 def test_cvxpy(measure, rng):
     cp = pytest.importorskip("cvxpy")
     z, F, direction = cp.Parameter(2), cp.Parameter((2, 2)), cp.Variable(2)

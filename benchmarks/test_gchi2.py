@@ -10,6 +10,7 @@ import math
 import numpy as np
 import oracles
 import pytest
+from scipy import special
 from support import apply, covariances, transposed
 
 import ellipsa as el
@@ -93,6 +94,28 @@ def test_numpy_series(measure, problem):
     arrays, _, error = make(problem)
     x, weights, nc = (a[:30_000] for a in arrays)
     measure(problem, "NumPy series", lambda: series(x, weights, nc), len(x), error, rounds=3)
+
+
+def test_numpy_saddlepoint(measure):
+    """The approximation of Lugannani and Rice, which is what most reach for in a far tail."""
+    problem = list(PROBLEMS)[-1]
+    (x, weights, nc), _, error = make(problem)
+
+    def block(x, w, nc):
+        top = w.max(axis=0)
+        x, w = x / top, w / top
+        s = 0.5 - 0.5 / x
+        for _ in range(8):  # Newton's method on 1/sqrt(K'), which is nearly linear
+            g = 1 / (1 - 2 * s * w)
+            slope = np.sum(w * g * (1 + nc * g), axis=0)
+            curvature = 2 * np.sum((w * g) ** 2 * (1 + 2 * nc * g), axis=0)
+            at, s = s, s + 2 * slope * (1 - np.sqrt(slope / x)) / curvature
+        root = np.sqrt(2 * at * x - np.sum(np.log(g) + nc * (g - 1), axis=0))
+        return special.ndtr(-root - np.log(at * np.sqrt(curvature) / root) / root)
+
+    blocks = [np.split(np.ascontiguousarray(a.T), 25, axis=-1) for a in (x, weights, nc)]
+    who = "NumPy saddlepoint approximation"
+    measure(problem, who, lambda: np.concatenate([*map(block, *blocks)]), len(x), error)
 
 
 def one_law():

@@ -1,7 +1,8 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
+from support import apply
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter, reference
 
@@ -64,6 +65,31 @@ def test_moments_in_numpy(measure, rng):
     np.testing.assert_allclose(
         cov, moments(*arguments[:2], Ellipsoid(*arguments[2:]))[1], atol=1e-10
     )
+
+
+def test_moments_by_quadrature(measure, rng):
+    """Lebedev's rule on Gauss's shells. The error is the worst of a variance, relative."""
+    mean, cov, center, shape = laws(rng, 2000)
+    directions, shares = integrate.lebedev_rule(23)
+    radii, thickness = special.roots_sh_jacobi(10, 3, 3)
+    u = (directions[:, None] * radii[:, None]).reshape(3, -1)
+    powers = np.vstack([u, (u[:, None] * u).reshape(9, -1)])
+    sums = (np.vstack([np.ones(u.shape[1]), powers]) * np.outer(thickness, shares).ravel()).T
+
+    def call():
+        L = np.linalg.cholesky(shape)
+        pull = np.linalg.solve(cov, L).swapaxes(1, 2)
+        exponent = np.c_[apply(pull, mean - center), -0.5 * (pull @ L).reshape(-1, 9)]
+        raw = np.vstack([np.exp(block @ powers) @ sums for block in np.split(exponent, 100)])
+        first, second = raw[:, 1:4] / raw[:, :1], (raw[:, 4:] / raw[:, :1]).reshape(-1, 3, 3)
+        spread = second - first[:, :, None] * first[:, None]
+        return center + apply(L, first), L @ spread @ L.swapaxes(1, 2)
+
+    def error(found):
+        exact = moments(mean, cov, Ellipsoid(center, shape))[1]
+        return np.max(abs(np.einsum("kii->ki", found[1]) / np.einsum("kii->ki", exact) - 1))
+
+    measure(MOMENTS, "NumPy quadrature", call, len(mean), error)
 
 
 @pytest.mark.ours
@@ -148,3 +174,20 @@ def test_filter_in_numpy(measure, rng):
     measure(
         FILTER, "NumPy", lambda: reference.truncated_filter(*arguments), z[..., 0].size, rounds=3
     )
+
+
+def test_kalman_filter_in_numpy(measure, rng):
+    """It gives no bounds, and its tracks share one covariance."""
+    z = measurements(rng, 256)
+    R, Q = NOISE.cov(), G @ NOISE.cov() @ G.T
+
+    def call():
+        x, C, means = np.zeros((len(z), 4)), PRIOR.cov(), []
+        for measured in z.swapaxes(0, 1):
+            x, C = x @ A.T, A @ C @ A.T + Q
+            gain = np.linalg.solve(H @ C @ H.T + R, H @ C)
+            x, C = x + (measured - x @ H.T) @ gain, C - gain.T @ H @ C
+            means.append(x)
+        return np.stack(means, 1)
+
+    measure(FILTER, "a Kalman filter in NumPy, without bounds", call, z[..., 0].size)
