@@ -18,7 +18,7 @@ class BoxTree {
  public:
   static constexpr std::int64_t kChildren = 8;
 
-  /// For `count` boxes in n dimensions. _sets/_pairs.py has the size of the array.
+  /// For `count` boxes in n dimensions.
   BoxTree(std::int64_t count, int n) : n_(n) {
     std::int64_t first = 0;
     do {
@@ -29,6 +29,9 @@ class BoxTree {
     starts_.push_back(first);
   }
 
+  /// The length of the array of nodes.
+  std::int64_t size() const { return starts_.back() * node_size(); }
+
   /// `boxes` has the lower and then the upper ends of each. One of NaN meets nothing. `order` takes
   /// the number of the box at each leaf.
   void build(const double* boxes, std::span<double> order, double* nodes) const {
@@ -38,7 +41,7 @@ class BoxTree {
     for (int level = 1; level < levels(); ++level) block *= kChildren;
     split(boxes, keys, block);
 
-    for (std::int64_t i = 0; i < starts_.back() * node_size(); ++i) {
+    for (std::int64_t i = 0; i < size(); ++i) {
       nodes[i] = i / kChildren % 2 == 0 ? kInf : -kInf;
     }
     for (std::int64_t leaf = 0; leaf < std::ssize(keys); ++leaf) {

@@ -16,6 +16,13 @@ struct Boxes : Kernel<"pair_boxes", "ellipsoid:Ellipsoid(n) -> box(2,n)", kEllip
   }
 };
 
+struct TreeSize : Kernel<"pair_tree_size", "boxes(N,2,D) -> size()"> {
+  static void run(Items<Lanes>& items) {
+    const BoxTree tree(items.extent(axis<'N'>), items.extent(axis<'D'>));
+    while (items.next()) items.put(out<"size">, Lanes(static_cast<double>(tree.size())));
+  }
+};
+
 // One item, whose arrays are contiguous. `size` only gives the length of the nodes.
 struct Tree : Kernel<"pair_tree", "boxes(N,2,D), size(S) -> order(N), nodes(S)"> {
   static void run(Items<Lanes>& items) {
@@ -94,7 +101,7 @@ struct Partners : Kernel<"pair_partners",
   }
 };
 
-const Declarations<Boxes, Tree, Partners> kDeclarations;
+const Declarations<Boxes, TreeSize, Tree, Partners> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

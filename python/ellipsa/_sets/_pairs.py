@@ -9,18 +9,11 @@ from .._convert import expect, zeros
 from .._kernel import Kernel, renamed
 from ._ellipsoid import Ellipsoid
 
+_tree_size = Kernel("pair_tree_size")
 _tree = Kernel("pair_tree")
 _partners = Kernel("pair_partners", names={"ellipsoid": "a"})
 
-_CHILDREN = 8  # of a node of cpp/sets/box_tree.hpp
 _FIRST_ROOM = 8
-
-
-def _tree_size(count: int, dim: int) -> int:
-    nodes = count = max(-(-count // _CHILDREN), 1)
-    while count > 1:
-        nodes += (count := -(-count // _CHILDREN))
-    return nodes * 2 * _CHILDREN * dim
 
 
 def intersecting_pairs(
@@ -61,7 +54,7 @@ def intersecting_pairs(
         raise ValueError(f"b has dimension {others.dim}, but a has {a.dim}")
 
     boxes = renamed("pair_boxes", "ellipsoid", name)(ellipsoid=others).box
-    tree = vars(_tree(boxes=boxes, size=zeros(_tree_size(len(others), a.dim))))
+    tree = vars(_tree(boxes=boxes, size=zeros(int(_tree_size(boxes=boxes).size))))
     rows = np.arange(len(a))
 
     def search(
