@@ -106,7 +106,8 @@ def protect(
             f"prior must have shape (..., {modes}), with an entry for each mode, but has shape "
             f"{prior.shape}"
         )
-    if faults is None and prior.shape == (modes, 1) != (1, 1) and np.ndim(residuals) == 1:
+    is_column = faults is None and prior.shape == (modes, 1) != (1, 1)
+    if is_column and np.ndim(geometry) == 2 and np.ndim(residuals) == 1:
         warn_of_column("prior", modes)  # without faults the kernel does not know the modes
     found = _protect(
         geometry=geometry,
