@@ -1,6 +1,8 @@
 """Section IV of Pfaff, Noack and Hanebeck: six measurements against one estimate.
 
 A measurement is valid if its set of bounded errors touches the acceptance region of the estimate.
+The second picture leaves the bounded errors out: the gate is then the intersection of the ellipses
+of all the covariance bounds V(kappa), as in the paper's Figure 4.
 """
 
 import matplotlib.pyplot as plt
@@ -38,3 +40,14 @@ plot.ellipse(sets[~valid], color="C3", linewidth=2, linestyle="--", label="inval
 ax.set(xlabel="first coordinate", ylabel="second coordinate", aspect="equal")
 figure.legend(loc="outside right upper")
 figure.savefig("gate_region.png", dpi=90, bbox_inches="tight")
+
+x, y = el.Estimate([0, 0], [[4, 1.7], [1.7, 1]]), el.Estimate([0, 0], [[1, -1.2], [-1.2, 2]])
+kappas = np.array([-0.35, -0.2, 0, 0.2, 0.35])
+bounds = el.Ellipsoid([0, 0], el.covariance_bound(x, y, max_correlation=0.7, kappa=kappas))
+figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+plot.gate(x, y, max_correlation=0.7, threshold=1, facecolor="0.85", label="acceptance region")
+for kappa, bound in zip(kappas, bounds, strict=True):
+    plot.ellipse(bound, color=plt.cm.viridis(kappa + 0.45), label=f"V({kappa:g})")
+ax.set(xlabel="first coordinate", ylabel="second coordinate", aspect="equal")
+figure.legend(loc="outside right upper")
+figure.savefig("covariance_bounds.png", dpi=90, bbox_inches="tight")

@@ -92,7 +92,7 @@ class ThickObserver {
   }
 
   /// Returns false, and leaves the state as it was, where the readings contradict it.
-  [[gnu::noinline]] Truth<D> update(const std::vector<Reading<D>>& readings) {
+  [[gnu::noinline]] Truth<D> update(const std::vector<Reading<D>>& readings, Base keep) {
     const Truth<D> present = any_present(readings);
     if (!any(present)) return true;
     const Vector<D> zeros(E_.center.rows(), {}, 0.0), h = reach(E_);
@@ -114,7 +114,7 @@ class ThickObserver {
       consistent = take(range, h) && consistent;
     }
     dikin_.locate();
-    const Combined<D> result = intersection(dikin_, Base::kOuter, margin_);
+    const Combined<D> result = intersection(dikin_, keep, margin_);
     const Box<D> box = box_around(result.thick);
     consistent = consistent && !dikin_.disjoint() && !(result.resolved && is_empty(box));
 

@@ -11,7 +11,7 @@ constexpr Text kState =
 
 struct Observe : Kernel<"thick_observer",
                         kObserved +
-                            ", state:ThickState(n), constant_states(C)=0"
+                            ", state:ThickState(n), constant_states(C)=0, keep{outer|inner}"
                             " -> steps:ThickState(T,n), final:ThickState(n)",
                         kObserver, kState> {
   template <class D>
@@ -40,7 +40,9 @@ struct Observe : Kernel<"thick_observer",
         if (t == 0 || items.has(in<"A">)) check();
         observer.predict(inputs.model(), forced);
       };
-      const auto update = [&](int t) { return observer.update(inputs.load_values(t)); };
+      const auto update = [&](int t) {
+        return observer.update(inputs.load_values(t), items.template choice<Base>(option<"keep">));
+      };
       const auto put = [&](OutValue<kState> to, int /*t*/) {
         put_thick(items, OutValue<kThick>(to / "thick"), observer.thick());
       };

@@ -192,7 +192,8 @@ struct Combined {
   Truth<D> resolved;  ///< false where the result is too thin for the margins to hold
 };
 
-/// (53) for the outer base and (49) for the inner, once `dikin` is located.
+/// (53) for the outer base and (49) for the inner, once `dikin` is located. Where there is no inner
+/// set, the result has the outer base.
 template <class D>
 Combined<D> intersection(Dikin<D>& dikin, Base base, double margin) {
   const auto outer = dikin.outer(), inner = dikin.inner();
@@ -201,10 +202,10 @@ Combined<D> intersection(Dikin<D>& dikin, Base base, double margin) {
     const Real<D> radius = covering_radius(invert(inner.factor, margin), outer.factor, margin);
     ratio = select(inner.exists, max(radius, 1.0), kInf);
   }
-  if (base == Base::kInner) {
-    return {{dikin.center(), inner.factor, 1.0, ratio}, ratio < kInf, outer.exists};
-  }
-  return {{dikin.center(), outer.factor, 1.0 / ratio, 1.0}, true, outer.exists};
+  const Thick<D> on_outer = {dikin.center(), outer.factor, 1.0 / ratio, 1.0};
+  if (base == Base::kOuter) return {on_outer, true, outer.exists};
+  const Thick<D> on_inner = {dikin.center(), inner.factor, 1.0, ratio};
+  return {select(ratio < kInf, on_inner, on_outer), ratio < kInf, outer.exists};
 }
 
 /// (65) for the outer base, a quarter of the sum of the shapes, and (60) for the inner.

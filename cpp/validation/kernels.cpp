@@ -140,6 +140,8 @@ class Problem : Names<kPair, kEstimate> {
 
   bool has_only_sets() const { return !x.has(kCov) && !y.has(kCov); }
 
+  T correlation() const { return r_; }
+
   void read() {
     x.refresh();
     y.refresh();
@@ -308,6 +310,26 @@ struct FindWitness : Kernel<"witness", kPair + " -> x(a), y(b), cross_cov(a,b)",
   }
 };
 
+// V(kappa) = A/(eta - kappa) + B/(eta + kappa). Multiplied out as here, the weights lose no digits
+// near the ends of kappa, and exist at r = 1, where the paper's eta is 0/0.
+struct CovarianceBound : Kernel<"covariance_bound", kPair + ", kappa() -> cov(m,m)", kEstimate> {
+  template <class M>
+  static void run(Items<Real<M>>& items, M m) {
+    using T = Real<M>;
+    Problem<M> problem(items, m, signature);
+    while (items.next()) {
+      problem.read();
+      const T r = problem.correlation(), kappa = items.scalar(in<"kappa">);
+      items.fail(abs(kappa) >= 0.5, "is not strictly between -0.5 and 0.5", in<"kappa">);
+      const T skew = kappa * (1.0 - r) * (1.0 + r), root = sqrt(mul_add(skew, skew, r * r));
+      const Matrix<M> V = ((1.0 + root - skew) / (1.0 - 2.0 * kappa)) * problem.x.cov +
+                          ((1.0 + root + skew) / (1.0 + 2.0 * kappa)) * problem.y.cov;
+      items.fail(!all_finite(V), cause::kOutOfRange);
+      items.put(out<"cov">, V);
+    }
+  }
+};
+
 struct Threshold : Kernel<"gate_threshold", "alpha(), dof -> threshold()"> {
   static void run(Items<Lanes>& items) {
     Tails tails;
@@ -322,7 +344,7 @@ struct Threshold : Kernel<"gate_threshold", "alpha(), dof -> threshold()"> {
   }
 };
 
-const Declarations<Validate, Discrepancy, FindWitness, Threshold> kDeclarations;
+const Declarations<Validate, Discrepancy, FindWitness, CovarianceBound, Threshold> kDeclarations;
 
 }  // namespace
 }  // namespace ellipsa

@@ -39,7 +39,7 @@ from ._truncated import (
     TruncatedState,
     TruncatedTrack,
 )
-from ._validation import Discrepancy, Estimate, Witness, discrepancy, validate
+from ._validation import Discrepancy, Estimate, Witness, covariance_bound, discrepancy, validate
 
 __version__: str = _core.version
 
@@ -73,6 +73,7 @@ __all__ = [
     "TruncatedTrack",
     "Witness",
     "conjunction",
+    "covariance_bound",
     "discrepancy",
     "fogel_huang",
     "gchi2",

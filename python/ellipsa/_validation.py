@@ -11,7 +11,7 @@ from . import _copies, gchi2
 from ._convert import as_array, broadcast_batches, expect, own
 from ._kernel import Kernel
 from ._options import options
-from ._sets._ellipsoid import Bounds, check_fit
+from ._sets._ellipsoid import Bounds, Ellipsoid, check_fit
 from ._types import Array, Numbers, Verdicts
 from ._value import Value
 
@@ -19,6 +19,9 @@ _validate = Kernel("validate")
 _validate_at_alpha = Kernel("validate", names={"threshold": "alpha"})
 _discrepancy = Kernel("discrepancy")
 _witness = Kernel("witness")
+_covariance_bound = Kernel("covariance_bound")
+_copy_bound = Kernel("copy_bound")
+_copy_value_of_bound = Kernel("copy_value_of_bound", names={"center": "bound.center"})
 _threshold = Kernel("gate_threshold")
 
 
@@ -31,8 +34,14 @@ class Estimate(Value):
     cov : array_like, shape (..., n, n), optional
         The covariance of the Gaussian error. It may be singular. A thin one is rounded up by its
         own precision, so that a gate keeps its alpha.
-    bound : array_like, shape (..., n, n), optional
-        The shape matrix of an ellipsoid about zero that holds the bounded error. It may be flat.
+    bound : Ellipsoid or array_like, shape (..., n, n), optional
+        The ellipsoid that holds the bounded error, centered at zero or at `value`. Or its shape
+        matrix, which is ``r**2 * np.eye(n)`` for an error of length at most r. It may be flat.
+
+    Examples
+    --------
+    >>> Estimate([5, 0], bound=Ellipsoid.ball([0, 0], 2))
+    Estimate(value=[5., 0.], bound=[[4., 0.], [0., 4.]])
     """
 
     _fields: ClassVar = {"_value": 1, "_cov": 2, "_cov_factor": 2, "_bound": 2, "_bound_factor": 2}
@@ -45,19 +54,25 @@ class Estimate(Value):
     _bound_factor: Array | None
 
     def __init__(
-        self, value: ArrayLike, cov: ArrayLike | None = None, bound: ArrayLike | None = None
+        self,
+        value: ArrayLike,
+        cov: ArrayLike | None = None,
+        bound: ArrayLike | Ellipsoid | None = None,
     ) -> None:
-        owned = _copies.vector(value, "value")
+        owned, errors = _copies.vector(value, "value"), {}
+        if cov is not None:
+            errors["cov"] = _copies.rounded_up(cov, "cov")
+        if isinstance(bound, Ellipsoid):
+            check_fit(owned, "value", bound._factor, "bound")
+            owned = _copy_value_of_bound(value=owned, center=bound.center).value
+            bound = bound.shape_matrix
+        if bound is not None:
+            errors["bound"] = _copy_bound(bound=bound)
         parts, batches = {"_value": owned}, {"value": owned.shape[:-1]}
-        for name, matrix, copy in (
-            ("cov", cov, _copies.rounded_up),
-            ("bound", bound, _copies.semidefinite),
-        ):
-            if matrix is not None:
-                error = copy(matrix, name)
-                check_fit(owned, "value", error.matrix, name)
-                parts[f"_{name}"], parts[f"_{name}_factor"] = error.matrix, error.factor
-                batches[name] = error.matrix.shape[:-2]
+        for name, error in errors.items():
+            check_fit(owned, "value", error.matrix, name)
+            parts[f"_{name}"], parts[f"_{name}_factor"] = error.matrix, error.factor
+            batches[name] = error.matrix.shape[:-2]
         if len(batches) > 2:
             broadcast_batches(**batches)
         self._store_checked(**parts)
@@ -94,7 +109,7 @@ class Witness(NamedTuple):
 def _problem(
     x: Estimate, y: Estimate, Hx: Any, Hy: Any, cross_cov: Any, max_correlation: Any
 ) -> dict[str, Any]:
-    """Return the arguments that the three kernels share."""
+    """Return the arguments that the kernels share."""
     expect(x, "x", Estimate)
     expect(y, "y", Estimate)
     if cross_cov is not None and max_correlation is not None:
@@ -265,3 +280,44 @@ def discrepancy(
     )
     found = pair | vars(_discrepancy(**pair))
     return Discrepancy._of(**{f"_{name}": part for name, part in found.items()})
+
+
+def covariance_bound(
+    x: Estimate,
+    y: Estimate,
+    *,
+    max_correlation: ArrayLike,
+    kappa: ArrayLike = 0.0,
+    Hx: ArrayLike | None = None,
+    Hy: ArrayLike | None = None,
+) -> Array:
+    """Return a matrix that is at least the covariance of ``Hx @ x - Hy @ y``, however correlated.
+
+    It is V(kappa) of Pfaff, Noack and Hanebeck, for code that needs one covariance. A plain
+    Mahalanobis gate with any of them keeps its alpha, and the gate of `validate` is the
+    intersection of all those gates. Only the Gaussian errors count: a `bound` is left out.
+
+    Parameters
+    ----------
+    x, y, max_correlation, Hx, Hy
+        As in `validate`.
+    kappa : array_like
+        Picks the bound, strictly between -0.5 and 0.5. Above zero it inflates the covariance of `x`
+        more, and that of `y` less. At zero both grow by the factor ``1 + max_correlation``.
+
+    Returns
+    -------
+    ndarray, shape (..., m, m)
+
+    Examples
+    --------
+    >>> x, y = Estimate([0], [[1]]), Estimate([0], [[9]])
+    >>> covariance_bound(x, y, max_correlation=1, kappa=[0, 0.25, 0.4]).ravel()
+    array([20., 16., 20.])
+    """
+    if max_correlation is None:
+        raise TypeError("max_correlation must be a number from 0 to 1, not None")
+    bound: Array = _covariance_bound(
+        **_problem(x, y, Hx, Hy, None, max_correlation), kappa=kappa
+    ).cov
+    return bound

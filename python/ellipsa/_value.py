@@ -14,10 +14,11 @@ V = TypeVar("V", bound="Value")
 #: A value without its arrays: its type, its settings, and the outline of each nested value.
 Outline = tuple[type["Value"], dict[str, Any], dict[str, Any]]
 
-#: Raise this when the fields of a value change, and teach its `_upgraded` the older ones. The same
-#: holds for the signature of a kernel, and _former_kernels.py: lazy values store calls. An output,
-#: or an input that may be absent, can be appended without that.
-FORMAT = 3
+#: Raise this when the fields of a value change, set its `_unchanged_since`, and teach its
+#: `_upgraded` the older ones. The same holds for the signature of a kernel, and _former_kernels.py:
+#: lazy values store calls. An output, an option, or an input that may be absent can be appended
+#: without that.
+FORMAT = 4
 
 _TYPES: dict[str, type["Value"]] = {}
 
@@ -38,6 +39,8 @@ class Value:
     _zero_if_absent: ClassVar[tuple[str, ...]] = ()
     #: The fields whose last axis is padded with False or NaN, so that any lengths can be joined.
     _ragged: ClassVar[tuple[str, ...]] = ()
+    #: Pickles of a format before this one go through `_upgraded`.
+    _unchanged_since: ClassVar[int] = 3
     _shown: ClassVar[tuple[str, ...]]
     _batch_shape: Shape
 
@@ -349,4 +352,6 @@ def restore(
         if isinstance(part, np.ndarray):  # copied, since out-of-band pickling lends its buffers
             parts[name] = frozen(np.array(part), batch + part.shape[len(batch) :])
     kind = _TYPES[kind] if isinstance(kind, str) else kind
-    return kind._of(**(kind._upgraded(parts) if version < FORMAT else parts), **shared)
+    return kind._of(
+        **(kind._upgraded(parts) if version < kind._unchanged_since else parts), **shared
+    )

@@ -11,6 +11,7 @@ import ellipsa as el
 from ellipsa import Ellipsoid, Interval, QuasiLinearModel, SetObserver, ThickObserver
 
 both = pytest.mark.parametrize("kind", [SetObserver, ThickObserver])
+ON_INNER = functools.partial(ThickObserver, keep="inner")
 
 
 def entries(shape):
@@ -43,6 +44,26 @@ def test_example_82_with_thick_ellipsoids():
     assert_allclose(corrected.center, [1.174236, 1.041442], atol=1e-6)
     assert_allclose(1 / corrected.inner_radius, 1.990725, atol=1e-6)
     assert_allclose(entries(corrected.outer.shape_matrix), [0.466524, 0.380927, 0.7407], atol=1e-6)
+
+
+def test_example_82_corrected_on_the_inner_shape():
+    predicted, corrected = (state.thick for state in example_82(ON_INNER))
+    # Equation (47), written out for the inner set of the prediction and the strip.
+    P, h, mu = np.linalg.inv(predicted.inner.shape_matrix), np.array([2, 0]), corrected.center
+    offset = mu - predicted.center
+    rooms = 1 - np.sqrt(offset @ P @ offset), 1 - abs(h @ mu - 2.4)
+    inner = np.linalg.inv(P / rooms[0] ** 2 + np.outer(h, h) / rooms[1] ** 2)
+    assert_allclose(mu, [1.174236, 1.041442], atol=1e-6)
+    assert_allclose(corrected.inner.shape_matrix, inner, rtol=1e-9)
+    assert_allclose([corrected.inner_radius, corrected.outer_radius], [1, 1.990725], atol=1e-6)
+
+
+def test_without_an_inner_set_a_correction_keeps_the_outer_shape():
+    model, y = QuasiLinearModel(np.eye(2)), [[[0.1]], [[1.05]]]
+    inner, outer = (run(kind, model, y=y).final for kind in (ON_INNER, ThickObserver))
+    assert inner.thick.has_inner.tolist() == [True, False]
+    assert inner[1] == outer[1]
+    assert inner[0].thick.inner.volume() > outer[0].thick.inner.volume()
 
 
 def test_example_82_with_the_set_observer():
@@ -272,10 +293,11 @@ def test_the_bounds_do_not_depend_on_units(kind, units):
     assert_allclose(upper(np.array(units)), upper(np.ones(6)), rtol=1e-7)
 
 
-def test_every_point_of_an_inner_set_can_be_reached_and_fits_the_readings(rng):
+@pytest.mark.parametrize("kind", [ThickObserver, ON_INNER])
+def test_every_point_of_an_inner_set_can_be_reached_and_fits_the_readings(kind, rng):
     A = Interval.from_midpoint([[0.9, 0.2], [-0.1, 1]], 0.01)
     model = QuasiLinearModel(A, B=[[1], [0]], noise=Interval([-0.02, 0], [0.04, 0.02]))
-    observer, prior = ThickObserver(model, [[1, 1]], 0.5), Ellipsoid([1, 0], [[1, 0.5], [0.5, 2]])
+    observer, prior = kind(model, [[1, 1]], 0.5), Ellipsoid([1, 0], [[1, 0.5], [0.5, 2]])
     predicted = observer.predict(observer.start(prior), [0.3])
     corrected = observer.update(predicted, [1.2])
     assert predicted.thick.inner_radius > 0.8
@@ -330,6 +352,7 @@ def test_bad_input_is_named(kind, changes, message):
         (lambda: SetObserver(PLAIN, [[1, 0]], -1), ValueError, "noise_bound is negative"),
         (lambda: SetObserver(PLAIN, [[1, 0]], 1).predict(BALL), TypeError, "state must be"),
         (lambda: run(ThickObserver, constant_states=[0]), ValueError, "listed in constant_states"),
+        (lambda: run(ThickObserver, keep="both"), ValueError, "keep must be one of"),
         (lambda: run(ThickObserver, constant_states=[2]), ValueError, "among the 2 states"),
         (lambda: run(ThickObserver, constant_states=[False, True]), TypeError, "of integers"),
     ],

@@ -124,8 +124,9 @@ def test_estimators_of_an_older_format_go_on_from_their_tracks(version):
         z = np.zeros((1, len(missing)))
         later = estimator.run(track.final, z)
         assert estimator.update(estimator.predict(track.final), z[0]) == later.final
-        assert track.accepted.shape == (*track.consistent.shape, 0)
-        assert not np.stack([track.final, later.final]).accepted[0].any()
+        if version < 3:
+            assert track.accepted.shape == (*track.consistent.shape, 0)
+            assert not np.stack([track.final, later.final]).accepted[0].any()
         again = estimator.run(track.final, np.repeat(z, track.consistent.shape[-1], axis=0))
         assert np.stack([track, again])[1] == again
 

@@ -101,6 +101,10 @@ def union_trial(rng, n):
     return thick_holds(smaller.union(E, base=rng.choice(["mean", "inner"])), point)
 
 
+def inner_observer(*arguments):
+    return el.ThickObserver(*arguments, keep="inner")
+
+
 def observer_trials(kind):
     def start(rng, n):
         return operand(rng, n, rng.integers(1, n + 1) if rng.random() < 0.3 else n)
@@ -145,6 +149,7 @@ TRIALS = [
     union_trial,
     *observer_trials(el.SetObserver),
     *observer_trials(el.ThickObserver),
+    observer_trials(inner_observer)[1],
 ]
 
 
@@ -164,7 +169,7 @@ def test_points_escape_without_the_margins(trial, rng, no_margins):
     assert sum(escapes(1 + k % 5) for k in range(100)) >= 5
 
 
-@pytest.mark.parametrize("kind", [el.SetObserver, el.ThickObserver])
+@pytest.mark.parametrize("kind", [el.SetObserver, el.ThickObserver, inner_observer])
 def test_a_whole_run_holds_an_exact_trajectory_with_noise_on_its_bound(kind, rng):
     A, H = (
         np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0.1], [0, 0, 1]]),

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import expect
+from .._convert import choice, expect
 from .._estimator import Track
 from .._sets._ellipsoid import Ellipsoid
 from .._sets._interval import Interval
@@ -74,6 +74,10 @@ class ThickObserver(
     constant_states : sequence of int
         States that the model leaves exactly as they are. Their bounds never widen, and each update
         takes those bounds as one more, virtual, measurement.
+    keep : {"outer", "inner"}
+        Which of the two bounds of a correction keeps its own shape, while the other is fitted to
+        it. ``"inner"`` is equation (49), which the paper prefers: a larger inner set, for a larger
+        outer one. Where a correction has no inner set, the outer bound keeps its shape.
 
     Examples
     --------
@@ -83,9 +87,11 @@ class ThickObserver(
     0.900 1.100
     """
 
-    _settings = ("_constant_states",)
-    _shown = ("model", "observation", "noise_bound", "constant_states")
+    _settings = ("_constant_states", "_keep")
+    _unchanged_since = 4
+    _shown = ("model", "observation", "noise_bound", "constant_states", "keep")
     _constant_states: tuple[int, ...]
+    _keep: Literal["outer", "inner"]
     _state_type = ThickState
     _track_type = ThickTrack
 
@@ -96,15 +102,26 @@ class ThickObserver(
         noise_bound: ArrayLike,
         *,
         constant_states: Iterable[int] = (),
+        keep: Literal["outer", "inner"] = "outer",
     ) -> None:
         expect(model, "model", QuasiLinearModel)
+        choice(keep, "keep", ("outer", "inner"))
         constant = _state_numbers(constant_states, model.dim)
-        self._equip(model, observation, noise_bound, _constant_states=constant)
+        self._equip(model, observation, noise_bound, _constant_states=constant, _keep=keep)
+
+    @classmethod
+    def _upgraded(cls, parts: dict[str, Any]) -> dict[str, Any]:
+        return parts | {"_keep": "outer"}
 
     @property
     def constant_states(self) -> tuple[int, ...]:
         """The states that get virtual measurements."""
         return self._constant_states
+
+    @property
+    def keep(self) -> Literal["outer", "inner"]:
+        """The bound that keeps its own shape in a correction."""
+        return self._keep
 
     def _first_state(self, prior: Prior) -> ThickState:
         around = enclosing_state(prior, self.dim)
@@ -122,4 +139,5 @@ class ThickObserver(
         )
 
     def _arguments(self, given: dict[str, Any]) -> dict[str, Any]:
-        return super()._arguments(given) | {"constant_states": self._constant_states or None}
+        own = {"constant_states": self._constant_states or None, "keep": self._keep}
+        return super()._arguments(given) | own

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ellipsa import Estimate, discrepancy, validate
+from ellipsa import Estimate, covariance_bound, discrepancy, validate
 
 from . import Call, definite, numbers, vectors
 
@@ -34,6 +34,11 @@ CALLS = [
         "discrepancy",
         against_other(everything),
         {**ESTIMATE, **MAPS, "max_correlation": numbers(0, 1)},
+    ),
+    Call(
+        "covariance_bound",
+        against_other(covariance_bound),
+        {**ESTIMATE, **MAPS, "max_correlation": numbers(0, 1), "kappa": numbers(-0.4, 0.4)},
     ),
 ]
 
