@@ -151,6 +151,12 @@ def as_array(value: Any, name: str, *, keep_precision: bool = False) -> Array:
         return value
     if is_lazy(value):
         value = (layers := _layers(value))[-1]
+        if hasattr(type(value), "expr"):  # such arrays cannot even be broadcast
+            raise ValueError(
+                f"{name} comes from Dask's expression mode, which lacks operations that ellipsa "
+                "needs: call compute() on it, or start Python without array.query-planning "
+                "(DASK_ARRAY__QUERY_PLANNING)"
+            )
         _expect_real(value.dtype, name)
         _warn_of_unit([*layers, value._meta], name)
         if np.isnan(value.shape).any():

@@ -1,5 +1,7 @@
 """Dask arrays in give lazy arrays out, with the same bits and the same errors."""
 
+from pathlib import Path
+
 import dask
 import dask.array as da
 import numpy as np
@@ -8,6 +10,7 @@ from catalog import SIZE, collect
 from distributed import Client, LocalCluster
 from every_call import BAD, assert_same, every_call, fixed_call, spoiled
 from numpy.testing import assert_array_equal
+from support import python
 
 import ellipsa as el
 
@@ -107,3 +110,18 @@ def test_two_processes_share_a_batch(rng):
         with pytest.raises(ValueError, match=r"mean\[4321\]"):
             client.compute(region.gaussian_mass(chunked(bad, 500), np.eye(2))).result()
     assert_array_equal(found, region.gaussian_mass(means, np.eye(2)))
+
+
+IN_EXPRESSION_MODE = """
+import catalog, dask.array as da, pytest
+for call in catalog.collect("CALLS"):
+    for name, array in call.arguments.items():
+        with pytest.raises(ValueError, match="expression mode.*DASK_ARRAY__QUERY_PLANNING"):
+            call(**{name: da.from_array(array)})
+"""
+
+
+def test_arrays_of_the_expression_mode_are_refused_clearly():
+    helpers = str(Path(__file__).parents[1] / "helpers")
+    result = python(IN_EXPRESSION_MODE, DASK_ARRAY__QUERY_PLANNING="True", PYTHONPATH=helpers)
+    assert result.returncode == 0, result.stderr
