@@ -14,5 +14,8 @@ PyMODINIT_FUNC PyInit__cpu() {
       PyModule_AddStringConstant(module, "best", ellipsa::best_instruction_set()) != 0) {
     Py_CLEAR(module);
   }
+#ifdef Py_GIL_DISABLED
+  if (module != nullptr) PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED);
+#endif
   return module;
 }

@@ -172,7 +172,8 @@ class Kernel {
 }  // namespace
 }  // namespace ellipsa
 
-PYBIND11_MODULE(_core, module) {
+// A kernel is immutable once made, and a call keeps all its state to itself.
+PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   using ellipsa::Kernel;
   namespace py = pybind11;
   module.attr("version") = ELLIPSA_VERSION;

@@ -23,6 +23,8 @@
 #endif
 #include <immintrin.h>
 #pragma GCC diagnostic pop
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #define ELLIPSA_INLINE [[gnu::always_inline]] inline
@@ -49,7 +51,7 @@ inline constexpr int kWidth = 2;
 inline constexpr int kWidth = 2;
 #endif
 
-#if defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+#if defined(__FMA__) || defined(__aarch64__)
 inline constexpr bool kFused = true;
 #else
 inline constexpr bool kFused = false;
@@ -183,6 +185,8 @@ ELLIPSA_INLINE Lanes select(Mask mask, Lanes yes, Lanes no) {
   return _mm512_mask_blend_pd(mask.v, no.v, yes.v);
 #elif defined(__AVX2__)
   return _mm256_blendv_pd(no.v, yes.v, (Register)mask.v);
+#elif defined(__aarch64__)
+  return vbslq_f64((uint64x2_t)mask.v, yes.v, no.v);
 #else
   return Lanes::from_bits((mask.v & yes.bits()) | (~mask.v & no.bits()));
 #endif
@@ -198,10 +202,11 @@ ELLIPSA_INLINE double mul_add(double a, double b, double c) {
   return kFused ? std::fma(a, b, c) : a * b + c;
 }
 ELLIPSA_INLINE Lanes mul_add(Lanes a, Lanes b, Lanes c) {
-#ifdef __FMA__
+#if defined(__FMA__)
   return ELLIPSA_X86(fmadd)(a.v, b.v, c.v);
+#elif defined(__aarch64__)
+  return vfmaq_f64(c.v, a.v, b.v);
 #else
-  if constexpr (kFused) return Register{mul_add(a[0], b[0], c[0]), mul_add(a[1], b[1], c[1])};
   return a * b + c;
 #endif
 }
@@ -218,9 +223,14 @@ ELLIPSA_INLINE Lanes min(Lanes a, Lanes b) { return ELLIPSA_X86(min)(a.v, b.v); 
 ELLIPSA_INLINE Lanes max(Lanes a, Lanes b) { return ELLIPSA_X86(max)(a.v, b.v); }
 ELLIPSA_INLINE Lanes sqrt(Lanes x) { return ELLIPSA_X86(sqrt)(x.v); }
 #else
+// NEON's own min and max treat NaN otherwise.
 ELLIPSA_INLINE Lanes min(Lanes a, Lanes b) { return select(a < b, a, b); }
 ELLIPSA_INLINE Lanes max(Lanes a, Lanes b) { return select(a > b, a, b); }
+#ifdef __aarch64__
+ELLIPSA_INLINE Lanes sqrt(Lanes x) { return vsqrtq_f64(x.v); }
+#else
 ELLIPSA_INLINE Lanes sqrt(Lanes x) { return Register{sqrt(x[0]), sqrt(x[1])}; }
+#endif
 #endif
 
 inline constexpr std::uint64_t kSignBit = std::uint64_t{1} << 63;

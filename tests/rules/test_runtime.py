@@ -5,11 +5,15 @@ import ctypes
 import os
 import platform
 import sys
+import sysconfig
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
+from catalog import collect
+from every_call import assert_same, properties
 from numpy.testing import assert_allclose, assert_array_equal
 from support import python
 
@@ -62,6 +66,38 @@ def test_eight_threads_call_at_once_each_under_its_own_options(rng):
         values, modes = zip(*pool.map(work, range(8)), strict=True)
     assert_array_equal(values, [gchi2.cdf(x, [1, 2])] * 8)
     assert modes == (False, True) * 4
+
+
+def test_threads_may_share_every_call_and_value():
+    calls, barrier = [call for call in collect("CALLS") if not call.random], threading.Barrier(4)
+    # Fresh copies, so that what a value derives on first use is derived in a race.
+    values = [value[:] for value in collect("VALUES")]
+
+    def work(parties):
+        for value in values:
+            if parties > 1:
+                barrier.wait(timeout=100)
+            yield [part for _, part in properties(value)]
+        yield from (call() for call in calls)
+
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(list, [work(4) for _ in range(4)]))
+    for expected, *others in zip(work(1), *found, strict=True):
+        for other in others:
+            assert_same(other, expected)
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="has a GIL")
+def test_the_import_leaves_the_gil_off():
+    result = python("import sys, ellipsa; print(sys._is_gil_enabled())")
+    assert result.stdout == "False\n", result.stderr
+
+
+@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="asks Linux")
+def test_the_instruction_set_is_the_best_that_the_system_lists():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    needs = {"avx2": {"avx2", "fma"}, "avx512": {"avx2", "fma", "avx512f", "avx512dq", "avx512vl"}}
+    assert el._native._cpu.best == ["baseline", *(n for n in needs if needs[n] <= flags)][-1]
 
 
 def test_options_are_local_to_a_task():
@@ -213,9 +249,9 @@ def test_ctrl_c_reaches_into_one_large_problem():
     assert result.stdout == "stopped\n", result.stderr
 
 
-@pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="uses glibc")
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="uses glibc")
 def test_the_callers_rounding_mode_neither_matters_nor_changes():
-    libm, upward = ctypes.CDLL("libm.so.6"), 0x800
+    libm, upward = ctypes.CDLL("libm.so.6"), {"aarch64": 0x400000}.get(platform.machine(), 0x800)
     x = np.linspace(0.1, 30, 5000)
     expected = gchi2.cdf(x, [1, 2])
     libm.fesetround(upward)
