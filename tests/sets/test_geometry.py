@@ -1,6 +1,5 @@
 """Exact questions about ellipsoids, against planted answers and a conic solver."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -65,6 +64,7 @@ def test_intersects_with_points_segments_and_a_needle():
 
 @pytest.mark.parametrize("n", [2, 4])
 def test_intersects_agrees_with_a_conic_solver(rng, n):
+    cp = pytest.importorskip("cvxpy")
     u, v, s = cp.Variable(n), cp.Variable(n), cp.Variable()
     for _ in range(12):
         A, B, d = rng.normal(size=(n, n)), rng.normal(size=(n, n)), rng.normal(size=n)
@@ -104,6 +104,7 @@ def test_the_distance_to_a_point_and_from_very_far():
 
 @pytest.mark.parametrize("n", [1, 2, 3, 5])
 def test_encloses_agrees_with_the_s_procedure(rng, n):
+    cp = pytest.importorskip("cvxpy")
     level, multiplier = cp.Variable(), cp.Variable()
     for k in range(8):
         L, F = np.linalg.cholesky(covariances(rng, 1, n)[0]), rng.normal(size=(n, n))

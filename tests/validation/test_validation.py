@@ -2,7 +2,6 @@
 
 import tracemalloc
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -167,6 +166,7 @@ def test_the_witness_is_admissible_and_reproduces_the_distance(rng, m, a, b, mod
 
 @pytest.mark.parametrize("r", [0, 0.5, 1])
 def test_the_distance_agrees_with_a_semidefinite_program(rng, r):
+    cp = pytest.importorskip("cvxpy")
     xs, ys, maps = general(rng, 5, 2, 3, 2)
     for x, y, Hx, Hy in zip(xs, ys, *maps.values(), strict=True):
         u, v, K = cp.Variable(3), cp.Variable(2), cp.Variable((3, 2))
