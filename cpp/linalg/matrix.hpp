@@ -64,16 +64,26 @@ template <class D>
 using Truth = MaskOf<Real<D>>;
 
 /// Allocates on whole cache lines. Eigen splits a loop where its data meets the alignment of a
-/// register, so its rounding would otherwise change with the address.
+/// register, so its rounding would otherwise change with the address. The aligned `operator new` is
+/// several times slower than the plain one, so this skips ahead, and notes how far in the last byte
+/// that it skips.
 template <class T>
 struct Aligned {
   using value_type = T;
-  static constexpr std::align_val_t kLine{64};
+  static constexpr std::size_t kLine = 64;
   Aligned() = default;
   template <class U>
   Aligned(const Aligned<U>& /*other*/) {}
-  T* allocate(std::size_t count) { return static_cast<T*>(operator new(count * sizeof(T), kLine)); }
-  void deallocate(T* data, std::size_t /*count*/) { operator delete(data, kLine); }
+  [[gnu::noinline]] T* allocate(std::size_t count) {
+    auto* block = static_cast<unsigned char*>(operator new(count * sizeof(T) + kLine));
+    const std::size_t skipped = kLine - reinterpret_cast<std::uintptr_t>(block) % kLine;
+    block[skipped - 1] = static_cast<unsigned char>(skipped);
+    return reinterpret_cast<T*>(block + skipped);
+  }
+  [[gnu::noinline]] void deallocate(T* data, std::size_t /*count*/) {
+    auto* start = reinterpret_cast<unsigned char*>(data);
+    operator delete(start - start[-1]);
+  }
   bool operator==(const Aligned&) const = default;
 };
 
