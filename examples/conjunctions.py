@@ -105,21 +105,21 @@ def report(encounters, log_probability, names, riskiest):
 
 
 def draw(worst, log_probability):
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.3), layout="constrained")
     depth = np.sort(-log_probability) / np.log(10)
     ranks = np.unique(np.geomspace(1, len(depth), 400).round().astype(int))
     left.plot(depth[ranks - 1], ranks, ".-", markersize=3)
     left.set_xscale("symlog")
     left.axvline(308, color="gray", linestyle=":", label="where a float64 underflows")
+    left.xaxis.set_major_formatter(lambda x, _: f"$10^{{{-x:.0f}}}$" if x else "1")
     left.set(
         xlim=(0, None),
         ylim=(0.7, 1.5 * len(depth)),
-        xlabel="d",
-        ylabel="encounters with a probability above $10^{-d}$",
+        xlabel="probability of a collision",
+        ylabel="encounters that are riskier",
         title="All encounters",
     )
     left.set_yscale("log")
-    left.legend(loc="lower right")
 
     plot.encounter(worst, ax=right)
     right.set(
@@ -128,7 +128,7 @@ def draw(worst, log_probability):
         title=f"The riskiest: probability {as_text(log_probability.max())}",
     )
     right.set_aspect("equal", "datalim")
-    right.legend()
+    figure.legend(loc="outside lower center", ncols=3)
     figure.savefig("conjunctions.png", dpi=90)
     print("Saved conjunctions.png")
 

@@ -41,9 +41,9 @@ def turning_group():
     variances = [0.08, 0.08, 0.008, 0.008, 0.0016, 0.1, 0.3]
     prior = ExtendedObject([0.7, 0.7, 0.3, 0.3, 0, 8, 0], np.diag(variances))
     paper = {"size_noise": 0, "turn_noise": 0, "shape_noise": np.diag([4e-4, 4e-4, 12e-4])}
-    figure, ax = plt.subplots(figsize=(9, 5.5), layout="constrained")
+    figure, ax = plt.subplots(figsize=(8, 5.5), layout="constrained")
     ax.set(xlabel="x", ylabel="y")
-    ax.plot(*scans.reshape(-1, 2).T, ".", color="0.4", markersize=2)
+    ax.plot(*scans.reshape(-1, 2).T, ".", color="0.4", markersize=2, label="points")
     for method, shape_noise in [("mixture", {}), ("baum", paper)]:
         tracker = ExtendedObjectTracker(
             0.8 * I2, velocity_noise=0.25 * I2, method=method, **shape_noise

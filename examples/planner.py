@@ -53,14 +53,14 @@ def main():
         length = np.linalg.norm(np.diff(whole_path(waypoints), axis=0), axis=1).sum()
         print(f"{name:9} length {length:.2f}, summed risk {np.exp(log_risk(waypoints)[0]):.2e}")
 
-    figure, ax = plt.subplots(figsize=(10, 4), layout="constrained")
+    figure, ax = plt.subplots(figsize=(10, 3.3), layout="constrained")
     plot.ellipse(OBSTACLES, ax=ax, facecolor="C3", label="obstacles")
     errors = el.Ellipsoid.from_gaussian(found.x.reshape(STEPS, 2), COV, 0.99)
     plot.ellipse(errors, ax=ax, color="C0", alpha=0.5, label="99% of the position")
     ax.plot(*whole_path(straight).T, ":", color="gray", label="straight")
     ax.plot(*whole_path(found.x).T, ".-", color="C0", label=f"planned, at a risk of {LIMIT:g}")
-    ax.set_aspect("equal")
-    ax.legend(loc="upper left", ncols=2)
+    ax.set(xlabel="x", ylabel="y", aspect="equal")
+    figure.legend(loc="outside upper center", ncols=4)
     figure.savefig("planner.png", dpi=90)
     print("Saved planner.png")
 

@@ -34,8 +34,10 @@ for ax, kind in zip(axes, (el.ThickObserver, el.SetObserver), strict=True):
         el.plot.thick(state.thick, ax=ax, label="corrected")
     else:
         el.plot.ellipse(state.ellipsoid, ax=ax, facecolor="C0", alpha=0.3)
-        ax.add_patch(plt.Rectangle(state.lower, *(state.upper - state.lower), fill=False, ec="C0"))
+        box = plt.Rectangle(state.lower, *(state.upper - state.lower), fill=False, ec="C0")
+        ax.add_patch(box)
     ax.plot(*possible.T, "k.", markersize=1, label="possible states")
     ax.set(title=kind.__name__, xlabel="$x_1$", ylabel="$x_2$")
-figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+handles, labels = axes[0].get_legend_handles_labels()
+figure.legend([*handles, box], [*labels, "box"], loc="outside lower center", ncols=5)
 figure.savefig("thick_step.png", dpi=85)

@@ -36,10 +36,10 @@ def compare(acceleration, deviations, steady=False):
     model = {"process_noise": PUSH, "noise_gain": G}
     track = TruncatedGaussianFilter(A, H, noise, **model).run(PRIOR, z)
     estimates = {
-        "conditioning": track.mean,
+        "this filter": track.mean,
         "Kalman": kalman(z, G @ PUSH.cov() @ G.T, noise.cov()),
         "cozman": TruncatedGaussianFilter(A, H, noise, **model, method="cozman").run(PRIOR, z).mean,
-        "center": track.support.center,
+        "center of the set": track.support.center,
     }
     errors = {name: np.sum((x - truth)[..., :2] ** 2, -1) for name, x in estimates.items()}
     miss = (track.mean - truth)[:, SETTLED:, :, None]
@@ -59,14 +59,15 @@ compare(0, 1)
 compare(0.1, 3)
 compare(0.1, 1, steady=True)
 
-figure, (one, many) = plt.subplots(1, 2, figsize=(10, 3.4), layout="tight")
+figure, (one, many) = plt.subplots(1, 2, figsize=(10, 3.9), layout="constrained")
 el.plot.bounds(track[0], dims=0, relative_to=truth[0], ax=one, label="support and estimate")
 one.plot((linear - truth)[0, :, 0], "C1", linewidth=1, label="Kalman")
 one.axhline(0, color="k", linewidth=0.8)
 one.set(xlabel="step", ylabel="error in x", title="One run: the band always holds zero")
-one.legend(ncols=2, loc="lower right")
+below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2}
+one.legend(**below)
 for name, error in errors.items():
     many.plot(np.sqrt(error.mean(0)), linewidth=1, label=name)
 many.set(xlabel="step", ylabel="RMS error of position", ylim=(0, 0.7), title=f"{RUNS} runs")
-many.legend(ncols=2)
+many.legend(**below)
 figure.savefig("truncated_filter.png", dpi=85)
