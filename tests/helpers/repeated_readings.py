@@ -1,0 +1,47 @@
+"""Print the table of readings that repeat one bound in docs/accuracy.md."""
+
+import numpy as np
+
+from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter
+
+MOTION, SETTLED, BATCH = np.array([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]]), 100, 1000
+#: Runs, steps, the greatest speed and acceleration, and whether readings are rounded.
+ROWS = {
+    "rounded": (30_000, 500, 0.03, 0, True),
+    "rounded, accelerating": (3000, 500, 0.03, 1e-4, True),
+    "independent": (1000, 200, 1, 0, False),
+}
+
+
+def kalman(z, A, cov):
+    x, means = np.zeros((len(z), len(A))), []
+    for reading in z.T:
+        x, cov = x @ A.T, A @ cov @ A.T
+        gain = cov[0] / (cov[0, 0] + 1 / 12)
+        x, cov = x + np.outer(reading - x[:, 0], gain), cov - np.outer(gain, cov[0])
+        means.append(x[:, 0])
+    return np.transpose(means)
+
+
+def errors(rng, steps, speed, push, rounded):
+    """Return each run's mean squares (error, Kalman's error, deviations), and its worst square."""
+    t, n = np.arange(1, steps + 1), 3 if push else 2  # an acceleration is a third state
+    truth = rng.uniform(-1, 1, (BATCH, 3)) @ [0.5 + 0 * t, speed * t, push * t**2 / 2]
+    z = truth.round() if rounded else rng.uniform(truth - 0.5, truth + 0.5)
+    A, prior = MOTION[:n, :n], TruncatedGaussian.uniform(Ellipsoid.ball(np.zeros(n), 2))
+    noise = TruncatedGaussian.uniform(Ellipsoid.ball([0], 0.5))
+    track = TruncatedGaussianFilter(A, np.eye(1, n), noise).run(prior, z[..., None])
+    ours, theirs = track.mean[..., 0] - truth, kalman(z, A, prior.cov()) - truth
+    squares = np.array([ours**2, theirs**2, ours**2 / track.cov[..., 0, 0]])[..., SETTLED:]
+    return *squares.mean(axis=-1), squares[2].max(axis=-1)
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    for name, (runs, *row) in ROWS.items():
+        ours, theirs, scaled, worst = np.hstack([errors(rng, *row) for _ in range(runs // BATCH)])
+        print(
+            f"{name}: {(ours.mean() / theirs.mean()) ** 0.5:.2f} of Kalman's error,",
+            f"{scaled.mean() ** 0.5:.2f} deviations,",
+            f"{np.sum(worst > 30**2)} of {runs} runs pass 30, worst {worst.max() ** 0.5:.0f}",
+        )
