@@ -5,22 +5,31 @@ theme:
 nav:
   - index.md
   - installing.md
-  - batches.md
-  - conjunctions.md
-  - ellipsoids.md
-  - gchi2.md
-  - validation.md
-  - truncated-gaussians.md
-  - observers.md
-  - thick-ellipsoids.md
-  - guarantees.md
-  - extended-objects.md
-  - scanners.md
-  - integrity.md
-  - protection.md
-  - performance.md
-  - architecture.md
+  - Guides:
+      - conjunctions.md
+      - ellipsoids.md
+      - gchi2.md
+      - recipes.md
+      - validation.md
+      - truncated-gaussians.md
+      - observers.md
+      - thick-ellipsoids.md
+      - extended-objects.md
+      - scanners.md
+      - integrity.md
+      - protection.md
+      - batches.md
+  - Background:
+      - guarantees.md
+      - accuracy.md
+      - performance.md
+      - methods.md
+      - papers.md
+      - architecture.md
   - api.md
+validation:
+  anchors: warn
+  omitted_files: warn
 plugins:
   - search
   - mkdocstrings:

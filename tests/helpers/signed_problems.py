@@ -1,4 +1,4 @@
-"""Random problems with weights of both signs. As a script, it prints the table in docs/gchi2.md."""
+"""Random problems with signed weights. As a script, it prints a table of docs/accuracy.md."""
 
 import numpy as np
 
