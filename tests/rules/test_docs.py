@@ -21,7 +21,7 @@ MODULES = [
     for found in pkgutil.walk_packages(ellipsa.__path__, "ellipsa.")
     if "_native" not in found.name
 ]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 STREAMING = ROOT / "examples/streaming.py"
 EXAMPLES = sorted(set(ROOT.glob("examples/[!_]*.py")) - {STREAMING})
 
@@ -46,8 +46,37 @@ def test_pages(page, tmp_path):
     session = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
     test = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
-    for target in re.findall(r"\w\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_of_pages(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_of_pages(page):
+    for command in re.findall(r"`([^`]+)`", prose(page)):
+        names = re.findall(r"(?<!\S)(?:tests|examples|benchmarks)/[\w/.]+", command)
+        paths = [ROOT / name for name in names]
+        assert all(path.exists() for path in paths), command
+        if chosen := re.search(r" -k (\w+)", command):
+            files = [
+                file for path in paths for file in (path, *path.glob("*.py")) if file.is_file()
+            ]
+            pattern = rf"def test_\w*{chosen[1]}"
+            assert any(re.search(pattern, file.read_text()) for file in files), command
 
 
 @pytest.mark.heavy
