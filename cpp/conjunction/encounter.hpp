@@ -159,7 +159,7 @@ inline Encounter meet(const std::array<Body, 2>& bodies, const Vector<Space>& d,
 }
 
 /// How much the curve of the orbits, and the turn of the covariances while the time of the hit is
-/// uncertain, may change the probability. A heuristic: docs/conjunctions.md defines it.
+/// uncertain, may change the probability. A heuristic: docs/methods.md defines it.
 inline Lanes nonlinearity(const Encounter& encounter, Lanes radius) {
   const Body &one = encounter.bodies[0], &two = encounter.bodies[1];
   Matrix<Plane> blurred = encounter.combined.cov;

@@ -2,7 +2,7 @@
 //
 // For each direction in which a fault can move the error, one Gaussian, the stand-in, leaves a ball
 // at least as often as the error does without an alert. It depends on neither the size of the fault
-// nor the radius. docs/protection.md has the proof, whose letters are used here.
+// nor the radius. docs/methods.md has the proof, whose letters are used here.
 #pragma once
 
 #include <vector>

@@ -1,7 +1,7 @@
 // How often a monitor that alerts on z'z > T misses a bias of length b in a Gaussian z.
 //
 // R is sqrt(T). The tangent bound is that of the paper on the ellipsoid bound for a tangent sphere,
-// repaired for b < R; docs/integrity.md has the proofs. All probabilities are logarithms.
+// repaired for b < R; docs/methods.md has the proofs. All probabilities are logarithms.
 #pragma once
 
 #include <optional>

@@ -1,5 +1,8 @@
 #include "linalg/large.hpp"
 
+// First, since it includes the intrinsics in a way that keeps GCC 12 from warning of them.
+#include "simd/lanes.hpp"  // IWYU pragma: keep
+//
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>

@@ -1,5 +1,5 @@
 // The trapezoid rule on a hyperbola through a saddle point: far tails, gradients and truncated
-// moments are all this one sum. docs/gchi2.md explains why it converges.
+// moments are all this one sum. docs/methods.md explains why it converges.
 //
 // In a variable t that is zero at the saddle, the two integrands are
 //   f(t) = exp((r - A0) t) prod_i exp(-m_i (log(1 - z_i) + z_i) + lam_i z_i^2/(1 - z_i)),

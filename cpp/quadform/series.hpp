@@ -1,6 +1,6 @@
 // The lower tail and the density of the generalized chi-square as a series of positive terms
 // (Ruben, "Probability content of regions under spherical normal distributions, IV"), with one
-// problem in each lane. docs/gchi2.md has the recurrence and derives its error bound.
+// problem in each lane. docs/methods.md has the recurrence and derives its error bound.
 #pragma once
 
 #include <array>

@@ -60,7 +60,7 @@ def test_a_vague_prior_costs_no_tightness(rng, at):
 def corner_escapes(rng):
     """All noises lie on their bounds, so the truth is a corner of what the data allow."""
     escapes = 0
-    for _ in range(25):
+    for _ in range(75):
         A, H, d = rng.normal(size=(3, 2, 2))
         center = rng.integers(10**6, size=2) * rng.integers(2)
         x, y = rational(center + 1), []
