@@ -21,7 +21,9 @@ def outer_sum(
     """Return an ellipsoid that holds ``x + y`` for every x in `a` and y in `b`.
 
     Among the shapes ``(1 + 1/p) A + (1 + p) B`` it has the least volume, which does not depend on
-    the units of the coordinates, or the least trace, which does but avoids long thin results.
+    the units of the coordinates, or the least trace, which does but avoids long thin results. In a
+    loop over time, the least volume can diverge although the true set stays small: use the trace
+    there, or `SetObserver`.
 
     Examples
     --------
