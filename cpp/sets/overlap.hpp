@@ -81,9 +81,11 @@ Truth<D> intersects(const Ellipsoid<D>& a, const Ellipsoid<D>& b, Truth<D> activ
   const D n = a.dim();
   const Matrix<D> Qa = gram(a.factor), Qb = gram(b.factor);
   const Vector<D> d = b.center - a.center;
-  T share = 0.0;
-  for (int i = 0; i < n; ++i) share += Qa(i, i) / (Qa(i, i) + Qb(i, i));
-  T l = clamp(sqrt(share) / (sqrt(share) + sqrt(max(T(n) - share, 0.0))), 1e-9, 1 - 1e-9);
+  // The best l is a's share of the reach along the best normal, and d is a guess of that normal.
+  const Vector<D> normal = inverse_power_of_two(max_abs(d)) * d;
+  const T reach_a = sqrt(abs(dot(normal, Qa * normal)));
+  const T reach_b = sqrt(abs(dot(normal, Qb * normal)));
+  T l = clamp(reach_a / (reach_a + reach_b), 1e-9, 1 - 1e-9);
 
   Truth<D> meet = false, open = active, trusted = true;
   for (int step = 0; step < kMostSteps; ++step) {
