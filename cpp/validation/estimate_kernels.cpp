@@ -29,10 +29,10 @@ struct Centered : Kernel<"copy_value_of_bound", "value(n), center(n) -> value(n)
   static void run(auto& items, auto n) {
     while (items.next()) {
       const auto value = items.vector(in<"value">, n), center = items.vector(in<"center">, n);
-      items.fail(
-          max_abs(center) > 0.0 && max_abs(center - value) > 0.0,
-          "is centered neither at zero nor at the value: subtract a known bias from the value",
-          in<"center">);
+      items.fail(max_abs(center) > 0.0 && max_abs(center - value) > 0.0,
+                 "is centered neither at zero nor at the value, exactly: take its center as the "
+                 "value, or give only its shape_matrix",
+                 in<"center">);
       items.put(out<"value">, value);
     }
   }

@@ -164,8 +164,12 @@ class Problem : Names<kPair, kEstimate> {
     const Vector<M> z = x.value - y.value;
     const bool joint = items_.has(in<"cross_cov">);
     const auto nonzero = [](const Matrix<M>& matrix) { return max_abs(matrix) > 0.0; };
-    Gate<M> gate({nonzero(x.bound), nonzero(y.bound), nonzero(x.cov), nonzero(y.cov)}, r_,
-                 threshold, items_.live() && active);
+    // A flat bound has a thickness, even where its image is exactly zero.
+    const auto bounded = [&](const auto& of) {
+      return nonzero(of.bound) || of.maps_a_flat_bound();
+    };
+    Gate<M> gate({bounded(x), bounded(y), nonzero(x.cov), nonzero(y.cov)}, r_, threshold,
+                 items_.live() && active);
     const Matrix<M> zero(z.rows(), z.rows(), 0.0), difference = joint ? gram(joint_) : zero;
     const SplitByMatrices<M> matrices(
         {&x.bound, &y.bound, joint ? &difference : &x.cov, joint ? &zero : &y.cov}, z,

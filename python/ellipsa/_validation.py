@@ -25,6 +25,23 @@ _copy_value_of_bound = Kernel("copy_value_of_bound", names={"center": "bound.cen
 _threshold = Kernel("gate_threshold")
 
 
+def _as_shape_matrix(bound: Any) -> Array:
+    """Return `bound` as an array of matrices. What else comes is mostly a radius or another set."""
+    first = bound[0] if isinstance(bound, list | tuple) and bound else bound
+    if isinstance(first, Value):
+        raise TypeError(
+            f"bound must be one Ellipsoid or an array of shape matrices, not {type(bound).__name__}"
+            ": np.stack joins several ellipsoids, and a state has its own as .ellipsoid"
+        )
+    matrix = as_array(bound, "bound", keep_precision=True)
+    if matrix.ndim < 2:
+        raise ValueError(
+            f"bound must have shape (..., n, n), but has shape {matrix.shape}: for a radius r, "
+            "give Ellipsoid.ball(value, r), or its shape matrix r**2 * np.eye(n)"
+        )
+    return matrix
+
+
 class Estimate(Value):
     """A value with a Gaussian error, a bounded error, both or neither; or a batch of them.
 
@@ -67,7 +84,7 @@ class Estimate(Value):
             owned = _copy_value_of_bound(value=owned, center=bound.center).value
             bound = bound.shape_matrix
         if bound is not None:
-            errors["bound"] = _copy_bound(bound=bound)
+            errors["bound"] = _copy_bound(bound=_as_shape_matrix(bound))
         parts, batches = {"_value": owned}, {"value": owned.shape[:-1]}
         for name, error in errors.items():
             check_fit(owned, "value", error.matrix, name)

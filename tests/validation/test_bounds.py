@@ -31,6 +31,20 @@ def test_a_bound_with_another_center_or_dimension_is_refused():
         Estimate([3, 4, 5], bound=balls)
 
 
+@pytest.mark.parametrize(
+    ("bound", "error", "advice"),
+    [
+        (2, ValueError, "Ellipsoid.ball"),
+        ([2, 2], ValueError, r"r\*\*2"),
+        ([Ellipsoid.ball([0, 0], 1)] * 2, TypeError, "not list: np.stack"),
+        (el.Interval([0, 0], [1, 1]), TypeError, "one Ellipsoid .* not Interval"),
+    ],
+)
+def test_another_form_of_bound_is_told_the_right_one(bound, error, advice):
+    with pytest.raises(error, match=f"bound must .*{advice}"):
+        Estimate([3, 4], bound=bound)
+
+
 @pytest.mark.parametrize("n", [2, 3, 6])
 @pytest.mark.parametrize("thickness", [1e-8, 5e-8, 1e-7, 1e-6, 1e-5])
 def test_a_thin_bound_reaches_as_far_as_it_was_meant_to(n, thickness, rng):
@@ -42,6 +56,18 @@ def test_a_thin_bound_reaches_as_far_as_it_was_meant_to(n, thickness, rng):
     assert el.validate(x, Estimate([edge], [[1e-30]]), Hx=across).all()
     assert el.validate(x, Estimate(edge * across[:, 0])).all()
     assert not el.validate(x, Estimate([thickness + 2e-5]), Hx=across).any()
+
+
+@pytest.mark.parametrize("variance", [1e-24, 1e-16, 1])
+def test_a_flat_bound_keeps_its_thickness_where_its_image_is_exactly_zero(variance):
+    segment, across = Estimate([0, 0], bound=np.ones((2, 2))), [[1, -1]]
+    seen = Estimate([[1e-8], [1e-5 + 3 * variance**0.5]], [[variance]])
+    assert el.validate(segment, seen, Hx=across).tolist() == [True, False]
+    assert el.validate(seen, segment, Hy=across).tolist() == [True, False]
+    found = el.discrepancy(segment, seen[1], Hx=across)
+    assert_allclose(
+        found.distance2, seen.value[1, 0] ** 2 / variance, rtol=0.1
+    )  # less its thickness
 
 
 @pytest.mark.parametrize("r", [1e-9, 0.3, 0.7, 1 - 1e-12])
