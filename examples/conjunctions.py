@@ -97,10 +97,12 @@ def report(encounters, log_probability, names, riskiest):
             f"{item.nonlinearity:13.2g} {mark}  {names[i]}{' (repaired)' if item.repaired else ''}"
         )
     above, doubtful = log_probability > np.log(1e-4), encounters.nonlinearity > MOST_NONLINEARITY
-    print(f"\nAbove 1e-4: {above.sum():,}. The least is {as_text(log_probability.min())}.")
+    print("\n'highest' is the probability if the covariances are off by the worst factor.")
+    print(f"Above 1e-4: {above.sum():,}. The least is {as_text(log_probability.min())}.")
     print(
-        f"! The orbits curve too much to trust the number, however small: {doubtful.sum():,} in "
-        f"all, {np.sum(doubtful & ~above):,} of them below 1e-4."
+        f"In {doubtful.sum():,} the orbits curve too much to trust the number, however small "
+        f"(nonlinearity above {MOST_NONLINEARITY}, marked ! if listed).\n"
+        f"Of those, {np.sum(doubtful & ~above):,} are below 1e-4."
     )
 
 

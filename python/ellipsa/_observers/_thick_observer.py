@@ -63,7 +63,8 @@ class ThickObserver(
 
     Its outer bounds hold at every step, but are much wider than those of `SetObserver`, and grow
     at each update in any direction that is not observable. The inner set holds states that cannot
-    be ruled out. It need not hold the true state, and is usually gone after a few steps.
+    be ruled out. It need not hold the true state, and is usually gone after a few steps. An
+    `Interval` as the prior has none.
 
     Parameters
     ----------
