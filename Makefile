@@ -7,7 +7,6 @@ VENV ?= .venv
 BUILD ?= build
 
 SHELL := bash
-.SHELLFLAGS := -o pipefail -c
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -91,7 +90,8 @@ clean:
 need = command -v $(1) > /dev/null || { echo "$(1) is missing: $@ needs $(2)" >&2; exit 1; }
 
 # Shows the compiler's progress and warnings, and the end of what pip said if it fails.
-install = ELLIPSA_BUILD_SIMD=$(SIMD) CMAKE_BUILD_PARALLEL_LEVEL=$${JOBS:-$$(getconf _NPROCESSORS_ONLN)} \
+install = set -o pipefail; \
+	ELLIPSA_BUILD_SIMD=$(SIMD) CMAKE_BUILD_PARALLEL_LEVEL=$${JOBS:-$$(getconf _NPROCESSORS_ONLN)} \
 	$(BIN)/python -m pip install --verbose --no-build-isolation --config-settings=build-dir=$(BUILD) \
 	--editable $(1) 2>&1 | tee $(VENV)/install.log \
 	| grep --line-buffered -E '^ *\[[0-9]+/[0-9]+\] [BL]| warning: |^Installing collected' \
