@@ -147,7 +147,8 @@ def test_the_calls_that_lazy_values_of_format_1_store_give_what_they_gave():
                 continue
             # Across a singular covariance, which is now rounded up, a distance is vast but finite.
             found = np.where((expected == np.inf) & (found > 1e8), expected, found)
-            np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9, strict=True)
+            assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+            np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
 def test_a_stored_call_may_lack_inputs_that_were_appended_since():

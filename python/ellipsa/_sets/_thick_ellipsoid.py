@@ -198,8 +198,8 @@ class ThickEllipsoid(Value):
         Examples
         --------
         >>> T = ThickEllipsoid([1, 2], [[4, 0], [-5, 7**0.5]]).intersection(Strip([1, 0], 0, 1))
-        >>> T.center, T.inner_radius.round(4)
-        (array([0.05882353, 3.17647059]), np.float64(0.4377))
+        >>> T.center, float(T.inner_radius.round(4))
+        (array([0.05882353, 3.17647059]), 0.4377)
         """
         return self._combined(others, choice(keep, "keep", ("outer", "inner")), unite=False)
 
