@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 from support import apply
+from truncated_laws import kalman
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter, reference
 
@@ -179,15 +180,6 @@ def test_filter_in_numpy(measure, rng):
 def test_kalman_filter_in_numpy(measure, rng):
     """It gives no bounds, and its tracks share one covariance."""
     z = measurements(rng, 256)
-    R, Q = NOISE.cov(), G @ NOISE.cov() @ G.T
-
-    def call():
-        x, C, means = np.zeros((len(z), 4)), PRIOR.cov(), []
-        for measured in z.swapaxes(0, 1):
-            x, C = x @ A.T, A @ C @ A.T + Q
-            gain = np.linalg.solve(H @ C @ H.T + R, H @ C)
-            x, C = x + (measured - x @ H.T) @ gain, C - gain.T @ H @ C
-            means.append(x)
-        return np.stack(means, 1)
-
-    measure(FILTER, "a Kalman filter in NumPy, without bounds", call, z[..., 0].size)
+    model = A, H, G @ NOISE.cov() @ G.T, NOISE.cov(), PRIOR.cov()
+    who = "a Kalman filter in NumPy, without bounds"
+    measure(FILTER, who, lambda: kalman(*model, z), z[..., 0].size)

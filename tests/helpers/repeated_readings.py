@@ -1,6 +1,7 @@
 """Print the table of readings that repeat one bound in docs/accuracy.md."""
 
 import numpy as np
+from truncated_laws import kalman
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter
 
@@ -13,16 +14,6 @@ ROWS = {
 }
 
 
-def kalman(z, A, cov):
-    x, means = np.zeros((len(z), len(A))), []
-    for reading in z.T:
-        x, cov = x @ A.T, A @ cov @ A.T
-        gain = cov[0] / (cov[0, 0] + 1 / 12)
-        x, cov = x + np.outer(reading - x[:, 0], gain), cov - np.outer(gain, cov[0])
-        means.append(x[:, 0])
-    return np.transpose(means)
-
-
 def errors(rng, steps, speed, push, rounded):
     """Return each run's mean squares (error, Kalman's error, deviations), and its worst square."""
     t, n = np.arange(1, steps + 1), 3 if push else 2  # an acceleration is a third state
@@ -31,7 +22,8 @@ def errors(rng, steps, speed, push, rounded):
     A, prior = MOTION[:n, :n], TruncatedGaussian.uniform(Ellipsoid.ball(np.zeros(n), 2))
     noise = TruncatedGaussian.uniform(Ellipsoid.ball([0], 0.5))
     track = TruncatedGaussianFilter(A, np.eye(1, n), noise).run(prior, z[..., None])
-    ours, theirs = track.mean[..., 0] - truth, kalman(z, A, prior.cov()) - truth
+    linear = kalman(A, np.eye(1, n), 0, noise.cov(), prior.cov(), z[..., None])
+    ours, theirs = track.mean[..., 0] - truth, linear[..., 0] - truth
     squares = np.array([ours**2, theirs**2, ours**2 / track.cov[..., 0, 0]])[..., SETTLED:]
     return *squares.mean(axis=-1), squares[2].max(axis=-1)
 

@@ -43,3 +43,14 @@ def disc_rule(support):
 def weighted_moments(x, weights):
     mean = weights @ x / weights.sum()
     return mean, (x - mean).T * weights @ (x - mean) / weights.sum()
+
+
+def kalman(A, H, Q, R, P, z):
+    """Return the means of tracks z, shape (tracks, T, m), that start at zero with covariance P."""
+    x, means = np.zeros((len(z), len(A))), []
+    for reading in z.swapaxes(0, 1):
+        x, P = x @ A.T, A @ P @ A.T + Q
+        gain = np.linalg.solve(H @ P @ H.T + R, H @ P)
+        x, P = x + (reading - x @ H.T) @ gain, P - P @ H.T @ gain
+        means.append(x)
+    return np.stack(means, axis=1)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plants import PLANTS
 from scipy import stats
+from truncated_laws import kalman
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter
 
@@ -16,16 +17,6 @@ STEADY = np.array([[1.0, 1], [0, 1]])
 
 def uniform(n, radius):
     return TruncatedGaussian.uniform(Ellipsoid.ball(np.zeros(n), radius))
-
-
-def kalman(A, H, Q, R, P, z):
-    x, means = np.zeros((len(z), len(A))), []
-    for reading in z.swapaxes(0, 1):
-        x, P = x @ A.T, A @ P @ A.T + Q
-        gain = np.linalg.solve(H @ P @ H.T + R, H @ P)
-        x, P = x + (reading - x @ H.T) @ gain, P - P @ H.T @ gain
-        means.append(x)
-    return np.stack(means, axis=1)
 
 
 def test_rows_for_each_step_and_far_bounds_give_least_squares(rng):
