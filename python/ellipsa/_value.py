@@ -1,5 +1,6 @@
 """What all value types share: immutability, batches, indexing, equality, printing and pickling."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn, TypeVar, cast
 
@@ -42,6 +43,8 @@ class Value:
     #: Pickles of a format before this one go through `_upgraded`.
     _unchanged_since: ClassVar[int] = 3
     _shown: ClassVar[tuple[str, ...]]
+    #: `repr` prints the contents of a batch of up to this many items, and else its shape.
+    _most_shown: ClassVar[int] = 0
     _batch_shape: Shape
 
     __array_ufunc__ = None  # NumPy must not treat a value as a sequence of objects
@@ -274,7 +277,8 @@ class Value:
 
     def __repr__(self) -> str:
         name = type(self).__name__
-        if self._batch_shape or self._is_lazy():
+        is_short = not self._batch_shape or 0 < math.prod(self._batch_shape) <= self._most_shown
+        if not is_short or self._is_lazy():
             dim = f", dim={self.dim}" if hasattr(self, "dim") else ""
             return f"<{name} with batch_shape={self._batch_shape}{dim}>"
         shown = {key: getattr(self, key) for key in self._shown}

@@ -37,6 +37,13 @@ def problem(rng, size, n, width=0.02):
     return T, Interval.from_midpoint(midpoint, rng.uniform(0, width / n**2, (size, n, n)))
 
 
+def test_a_small_interval_matrix_prints_its_ends():
+    text = "Interval(lower=[[0., 1.], [2., 3.]], upper=[[4., 4.], [4., 4.]])"
+    assert repr(Interval([[0, 1], [2, 3]], 4)) == text
+    assert repr(Interval(np.zeros((5, 5)), 1)) == "<Interval with batch_shape=(5, 5), dim=1>"
+    assert repr(Interval(np.zeros((0, 2)), 1)) == "<Interval with batch_shape=(0, 2), dim=1>"
+
+
 def test_an_interval_is_rounded_outward_and_no_further(rng):
     a, b = np.sort(rng.normal(size=(2, 500)) * 10.0 ** rng.integers(-20, 20, (2, 500)), axis=0)
     made = Interval(a, b)

@@ -27,12 +27,16 @@ class Interval(Value):
 
     Examples
     --------
-    >>> Interval([0, 1], [1, 5]).radius
+    >>> box = Interval([0, 1], [1, 5])
+    >>> box
+    Interval(lower=[0., 1.], upper=[1., 5.])
+    >>> box.radius
     array([0.5, 2. ])
     """
 
     _fields: ClassVar = {"_lower": 0, "_upper": 0, "_midpoint": 0, "_radius": 0}
     _shown = ("lower", "upper")
+    _most_shown = 16  # a box or a small matrix is one thing to its user
     _lower: Array
     _upper: Array
     _midpoint: Array
