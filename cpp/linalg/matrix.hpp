@@ -74,6 +74,14 @@ struct Aligned {
   Aligned() = default;
   template <class U>
   Aligned(const Aligned<U>& /*other*/) {}
+#ifdef __SANITIZE_ADDRESS__  // which would not see an overrun into the spare bytes
+  T* allocate(std::size_t count) {
+    return static_cast<T*>(operator new(count * sizeof(T), std::align_val_t{kLine}));
+  }
+  void deallocate(T* data, std::size_t /*count*/) {
+    operator delete(data, std::align_val_t{kLine});
+  }
+#else
   [[gnu::noinline]] T* allocate(std::size_t count) {
     auto* block = static_cast<unsigned char*>(operator new(count * sizeof(T) + kLine));
     const std::size_t skipped = kLine - reinterpret_cast<std::uintptr_t>(block) % kLine;
@@ -84,6 +92,7 @@ struct Aligned {
     auto* start = reinterpret_cast<unsigned char*>(data);
     operator delete(start - start[-1]);
   }
+#endif
   bool operator==(const Aligned&) const = default;
 };
 
