@@ -47,4 +47,7 @@ def exact_log_probability(state1, cov1, state2, cov2, radius, spin):
         along = mp.ncdf(half, abs(y), sy) - mp.ncdf(-half, abs(y), sy)
         return half * mp.npdf(radius * mp.sin(angle), x, sx) * along
 
-    return float(mp.log(mp.quad(chord, [-mp.pi / 2, 0, mp.pi / 2], method="gauss-legendre")))
+    # The quadrature's tolerance is absolute.
+    ends = [-mp.pi / 2, 0, mp.pi / 2]
+    unit = max(map(chord, ends))
+    return float(mp.log(unit * mp.quad(lambda t: chord(t) / unit, ends, method="gauss-legendre")))

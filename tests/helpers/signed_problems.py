@@ -1,8 +1,7 @@
-"""Random problems with signed weights. As a script, it prints a table of docs/accuracy.md."""
+"""Random problems with signed weights."""
 
 import numpy as np
 
-import ellipsa as el
 from ellipsa import gchi2
 
 FAMILIES = ["ordinary", "wide", "shifts", "fractional", "few", "faint"]
@@ -46,10 +45,3 @@ def split_error(x, weights, df, nc, sd):
     split = logs(-x, *halves, sd)[[1, 0, 2]]
     with np.errstate(invalid="ignore"):
         return np.where(whole == split, 0, abs(whole - split) / np.maximum(1, abs(whole) / 700))
-
-
-if __name__ == "__main__":
-    for name in FAMILIES:
-        with el.options(invalid="nan"):
-            errors = split_error(*problems(np.random.default_rng(0), name, 20_000))
-        print(f"{name}: worst {np.nanmax(errors):.0e}, refused {np.isnan(errors).sum(axis=1)}")

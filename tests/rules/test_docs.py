@@ -68,7 +68,7 @@ def test_links_of_pages(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_of_pages(page):
     for command in re.findall(r"`([^`]+)`", prose(page)):
-        names = re.findall(r"(?<!\S)(?:tests|examples|benchmarks)/[\w/.]+", command)
+        names = re.findall(r"(?<!\S)(?:tests|examples|benchmarks|studies)/[\w/.]+", command)
         paths = [ROOT / name for name in names]
         assert all(path.exists() for path in paths), command
         if chosen := re.search(r" -k (\w+)", command):

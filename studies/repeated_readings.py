@@ -1,6 +1,8 @@
-"""Print the table of readings that repeat one bound in docs/accuracy.md."""
+"""Print the table of readings that repeat one bound. --most limits the runs of a row."""
 
 import numpy as np
+from _common import run
+from numpy.typing import NDArray
 from truncated_laws import kalman
 
 from ellipsa import Ellipsoid, TruncatedGaussian, TruncatedGaussianFilter
@@ -14,7 +16,9 @@ ROWS = {
 }
 
 
-def errors(rng, steps, speed, push, rounded):
+def errors(
+    rng: np.random.Generator, steps: int, speed: float, push: float, rounded: bool
+) -> tuple[NDArray[np.float64], ...]:
     """Return each run's mean squares (error, Kalman's error, deviations), and its worst square."""
     t, n = np.arange(1, steps + 1), 3 if push else 2  # an acceleration is a third state
     truth = rng.uniform(-1, 1, (BATCH, 3)) @ [0.5 + 0 * t, speed * t, push * t**2 / 2]
@@ -28,12 +32,18 @@ def errors(rng, steps, speed, push, rounded):
     return *squares.mean(axis=-1), squares[2].max(axis=-1)
 
 
-if __name__ == "__main__":
+def main(*, most: int = 30_000) -> None:
     rng = np.random.default_rng(0)
     for name, (runs, *row) in ROWS.items():
-        ours, theirs, scaled, worst = np.hstack([errors(rng, *row) for _ in range(runs // BATCH)])
+        batches = [errors(rng, *row) for _ in range(0, min(runs, most), BATCH)]
+        ours, theirs, scaled, worst = np.hstack(batches)
         print(
             f"{name}: {(ours.mean() / theirs.mean()) ** 0.5:.2f} of Kalman's error,",
             f"{scaled.mean() ** 0.5:.2f} deviations,",
-            f"{np.sum(worst > 30**2)} of {runs} runs pass 30, worst {worst.max() ** 0.5:.0f}",
+            f"{np.sum(worst > 30**2)} of {len(worst)} runs pass 30,",
+            f"worst {worst.max() ** 0.5:.0f}",
         )
+
+
+if __name__ == "__main__":
+    run(main)
