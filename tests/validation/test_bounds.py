@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
-from support import DIMENSIONS, covariances, rotations, transposed
+from support import DIMENSIONS, apply, covariances, directions, rotations, transposed
 
 import ellipsa as el
-from ellipsa import Ellipsoid, Estimate, covariance_bound
+from ellipsa import Ellipsoid, Estimate, covariance_bound, discrepancy
 
 
 def test_a_bound_may_be_an_ellipsoid_about_zero_or_about_the_value(rng):
@@ -112,3 +112,16 @@ def test_a_covariance_bound_needs_a_correlation_and_a_kappa_in_range():
         covariance_bound(x, x, max_correlation=0.5, kappa=[0, -0.5])
     with pytest.raises(TypeError, match="max_correlation"):
         covariance_bound(x, x, max_correlation=None)
+
+
+@pytest.mark.parametrize(("size", "refused"), [(1e8, False), (1e9, True)])
+def test_the_limits_at_the_edge_of_a_vast_bound(rng, size, refused):
+    F = size * rotations(rng, 500, 2) * [1, 0.5]
+    edge = apply(F, directions(rng, 500, 2))
+    x = Estimate(edge * (1 + 3 / size), np.eye(2), F @ transposed(F))
+    with el.options(invalid="nan"):
+        found = discrepancy(x, Estimate([0, 0])).distance2
+    assert np.isnan(found).any() == refused
+    # No further than along the ray, and no nearer than the tangent to the bound's edge.
+    assert np.nanmin(found) > 1.5**2 - 1e-3
+    assert np.nanmax(found) < 3**2 + 1e-3
