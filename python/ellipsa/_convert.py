@@ -93,6 +93,18 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
         raise ValueError(f"{name} holds a number too large for float64") from None
 
 
+def _from_nullable_frame(value: Any) -> Any:
+    """Return a frame with nullable numbers as an array, where NumPy would box every entry."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.DataFrame):
+        return value
+    dtypes = value.dtypes.tolist()
+    nullable = any(getattr(dtype, "na_value", None) is pandas.NA for dtype in dtypes)
+    if nullable and all(dtype.kind in "fiub" for dtype in dtypes):
+        return value.to_numpy(np.float64, copy=True, na_value=np.nan)
+    return value
+
+
 def _real_array(value: Any, name: str) -> NDArray[Any]:
     if hasattr(value, "batch_shape"):
         raise TypeError(f"{name} must hold real numbers, not {type(value).__name__}")
@@ -101,7 +113,7 @@ def _real_array(value: Any, name: str) -> NDArray[Any]:
     if type(value) is np.ndarray:
         return _masked_as_nan(value, name)
     layers = _layers(value)
-    array = _masked_as_nan(layers[-1], name)
+    array = _masked_as_nan(_from_nullable_frame(layers[-1]), name)
     _warn_of_unit(layers, name)
     return array
 

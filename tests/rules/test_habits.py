@@ -46,6 +46,21 @@ def test_a_masked_entry_is_nan_in_any_wrapper(given):
     assert_array_equal(gchi2.sf(given, [1]).ravel(), gchi2.sf([1, np.nan], [1]))
 
 
+@pytest.mark.parametrize("nullable", ["Float64", "Float32", "Int64", "UInt8", "boolean"])
+@pytest.mark.parametrize("beside", ["Float64", "float32", "int64", "bool", "object"])
+def test_a_frame_of_nullable_and_other_columns(nullable, beside):
+    frame = pd.DataFrame({"a": pd.array([1, None], nullable), "b": [0, 1]})
+    frame = frame.astype({"b": beside})
+    before = frame.copy()
+    assert_allclose(gchi2.sf(frame, [0.5], df=2), np.exp([[-1, 0], [np.nan, -1]]), rtol=1e-14)
+    pd.testing.assert_frame_equal(frame, before)
+
+
+def test_text_beside_a_nullable_column_is_refused():
+    with pytest.raises(TypeError, match="x must hold real numbers, not str"):
+        gchi2.sf(pd.DataFrame({"a": [1.5], "b": ["2"]}).convert_dtypes(), [1])
+
+
 def test_a_masked_lazy_rotation_is_judged_by_its_own_type(rng):
     turns = rotations(rng, 50, 3).round(4).astype(np.float32)
     lazy = el.Ellipsoid.from_axes([0, 0, 0], [1, 2, 3], da.ma.masked_invalid(da.from_array(turns)))
