@@ -93,16 +93,10 @@ def _from_objects(array: NDArray[Any], name: str) -> Array:
         raise ValueError(f"{name} holds a number too large for float64") from None
 
 
-def _from_nullable_frame(value: Any) -> Any:
-    """Return a frame with nullable numbers as an array, where NumPy would box every entry."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(value, pandas.DataFrame):
-        return value
-    dtypes = value.dtypes.tolist()
-    nullable = any(getattr(dtype, "na_value", None) is pandas.NA for dtype in dtypes)
-    if nullable and all(dtype.kind in "fiub" for dtype in dtypes):
-        return value.to_numpy(np.float64, copy=True, na_value=np.nan)
-    return value
+def _is_frame_of_numbers(value: Any) -> bool:
+    """Return whether `value` is a frame whose column types spare a look at each entry."""
+    frame = getattr(sys.modules.get("pandas"), "DataFrame", ())
+    return isinstance(value, frame) and all(dtype.kind in "fiub" for dtype in value.dtypes)
 
 
 def _real_array(value: Any, name: str) -> NDArray[Any]:
@@ -113,7 +107,7 @@ def _real_array(value: Any, name: str) -> NDArray[Any]:
     if type(value) is np.ndarray:
         return _masked_as_nan(value, name)
     layers = _layers(value)
-    array = _masked_as_nan(_from_nullable_frame(layers[-1]), name)
+    array = _masked_as_nan(layers[-1], name)
     _warn_of_unit(layers, name)
     return array
 
@@ -126,7 +120,10 @@ def _masked_as_nan(value: Any, name: str) -> NDArray[Any]:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
     array = np.asarray(given)
     if array.dtype.kind == "O":
-        array = _from_objects(array, name)
+        if _is_frame_of_numbers(value):
+            array = value.to_numpy(np.float64, copy=True, na_value=np.nan)
+        else:
+            array = _from_objects(array, name)
     _expect_real(array.dtype, name)
     # A variable of a file shows its mask only once it is an array.
     for mask in (_own_attribute(value, "mask"), getattr(given, "mask", None)):
